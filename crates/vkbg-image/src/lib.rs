@@ -1,0 +1,1 @@
+//! Turns an image file into fitted, colour-correct pixels in a caller's buffer.

@@ -1,0 +1,1 @@
+//! Wire types and a small client for the vkbg background daemon.

@@ -1,0 +1,3 @@
+//! A Wayland wallpaper daemon that hands Vulkan textures to compositors as DMA-BUFs.
+
+fn main() {}
