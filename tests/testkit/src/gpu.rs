@@ -1,0 +1,74 @@
+//! The Vulkan devices that a test can run a program on.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+/// What a program finds when it opens Vulkan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Gpu {
+    /// Lavapipe, with its single queue, under validation.
+    Lavapipe,
+    /// Lavapipe with a discrete GPU's queues and rules, under validation. `DISCRETE_*` variables
+    /// add delays and faults.
+    Discrete,
+    /// Lavapipe with no layer, for tests that measure the program's own memory.
+    Unvalidated,
+    /// No driver at all.
+    Missing,
+}
+
+impl Gpu {
+    /// A command that becomes `program`, with the same process id, on this device.
+    pub fn command(self, program: impl AsRef<OsStr>) -> Command {
+        let rig = Path::new(env!("CARGO_MANIFEST_DIR")).join("../rig");
+        let script = if self == Self::Discrete { "discrete" } else { "validated" };
+        let mut command = Command::new(rig.join(script));
+        // Tests replace HOME, and each would otherwise compile the layer anew.
+        if let (None, Some(home)) = (std::env::var_os("DISCRETE_BUILD"), std::env::home_dir()) {
+            command.env("DISCRETE_BUILD", home.join(".cache/discrete-layer"));
+        }
+        match self {
+            Self::Lavapipe | Self::Discrete => &mut command,
+            Self::Unvalidated => command.args(["env", "-u", "VK_INSTANCE_LAYERS"]),
+            Self::Missing => command.args(["env", "VK_ICD_FILENAMES=/nonexistent.json"]),
+        }
+        .arg(program);
+        command
+    }
+}
+
+/// The lines of a program's output that came from the validation layer.
+pub fn validation_messages(output: &str) -> Vec<&str> {
+    const MARKS: [&str; 4] = ["Validation Error", "Validation Warning", "VUID-", "SYNC-HAZARD"];
+    output.lines().filter(|line| MARKS.iter().any(|mark| line.contains(mark))).collect()
+}
+
+/// What the discrete layer has seen so far, one event a line: `device created`, `device
+/// destroyed`, `device lost`, `out of memory`, `submit FAMILY`, `allocate live_bytes N` and `free
+/// live_bytes N`.
+#[derive(Clone, Debug)]
+pub struct DiscreteLog(String);
+
+impl DiscreteLog {
+    pub(crate) fn read(path: &Path) -> Self {
+        Self(fs::read_to_string(path).unwrap_or_default())
+    }
+
+    /// The events, oldest first.
+    pub fn lines(&self) -> impl DoubleEndedIterator<Item = &str> {
+        self.0.lines()
+    }
+
+    /// How many events start with `event`, such as `"submit transfer"` or `"allocate"`.
+    pub fn count(&self, event: &str) -> usize {
+        self.lines().filter(|line| line.starts_with(event)).count()
+    }
+
+    /// The bytes of device memory allocated and not yet freed.
+    pub fn live_bytes(&self) -> u64 {
+        let bytes = |line: &str| line.split_once("live_bytes ")?.1.parse().ok();
+        self.lines().rev().find_map(bytes).unwrap_or(0)
+    }
+}

@@ -1,0 +1,3 @@
+//! Proves that the fixtures notice what they are there to notice.
+
+mod isolation;
