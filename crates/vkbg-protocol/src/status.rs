@@ -1,0 +1,184 @@
+//! What the daemon reports about itself.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Fourcc, Memory, Modifier, WirePath};
+
+/// The daemon's state at one moment.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Status {
+    /// The daemon's release.
+    pub version: String,
+    /// The picture chosen for outputs with no settings of their own.
+    #[serde(flatten)]
+    pub path: WirePath,
+    /// The rotation of those outputs.
+    #[serde(flatten)]
+    pub rotation: Rotation,
+    /// The GPU last used.
+    pub gpu: Option<GpuStatus>,
+    /// Why no GPU is in use.
+    pub gpu_error: Option<String>,
+    /// The Wayland socket that the daemon draws on.
+    pub compositor: Option<String>,
+    /// Why it draws on none.
+    pub compositor_error: Option<String>,
+    /// Why the config on disk is not the one in effect.
+    pub config_error: Option<String>,
+    /// The latest picture that failed to load, and why.
+    pub picture_error: Option<String>,
+    /// Every Wayland output and subscription.
+    pub outputs: Vec<OutputStatus>,
+}
+
+/// Where a rotation stands.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Rotation {
+    /// Whether the timer is stopped.
+    pub paused: bool,
+    /// Seconds until the picture changes by itself.
+    pub next_change: Option<u64>,
+    /// How many pictures it has, once they have been counted.
+    pub pictures: Option<usize>,
+}
+
+/// A Vulkan device.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct GpuStatus {
+    /// As its driver gives it.
+    pub name: String,
+    /// The queue that takes uploads.
+    pub queue: String,
+    /// False while the daemon is idle and has closed the device.
+    pub open: bool,
+}
+
+/// A Wayland output or a subscription. What describes the frame is absent until there is one.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct OutputStatus {
+    /// The output's name.
+    pub name: String,
+    /// True for a subscription, false for a Wayland output.
+    pub subscription: bool,
+    /// In device pixels.
+    pub width: u32,
+    /// In device pixels.
+    pub height: u32,
+    /// The file that it shows.
+    #[serde(flatten)]
+    pub path: WirePath,
+    /// Its rotation.
+    #[serde(flatten)]
+    pub rotation: Rotation,
+    /// The frame's memory.
+    pub memory: Option<Memory>,
+    /// The frame's pixel format.
+    pub fourcc: Option<Fourcc>,
+    /// The frame's layout.
+    pub modifier: Option<Modifier>,
+    /// How the frame was made.
+    pub delivery: Option<Delivery>,
+    /// Why a better delivery is not in use.
+    pub fallback: Option<String>,
+    /// Why the frame that it should have could not be made.
+    pub error: Option<String>,
+    /// The frame's brightness and colours, a moment after the frame.
+    pub statistics: Option<Statistics>,
+}
+
+/// The ways to make a frame, best first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Delivery {
+    /// A Vulkan texture, exported.
+    Dmabuf,
+    /// Shared memory filled through Vulkan.
+    VulkanShm,
+    /// Shared memory filled by the CPU.
+    CpuShm,
+    /// A way from a later release.
+    #[serde(other)]
+    Unknown,
+}
+
+/// A picture's brightness and colours, for a theme to follow.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// In linear light, where 1 is SDR white.
+    pub mean_luminance: f32,
+    /// The share of pixels in each band of brightness, darkest first.
+    pub histogram: Vec<f32>,
+    /// The commonest colours, commonest first.
+    pub dominant: Vec<Swatch>,
+}
+
+/// A colour and how much of a picture is near it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Swatch {
+    /// As `#rrggbb`.
+    pub color: String,
+    /// From 0 to 1.
+    pub share: f32,
+}
+
+/// Something that happened.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Event {
+    /// What happened.
+    pub event: EventKind,
+    /// The output that it happened to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub output: Option<String>,
+    /// The file that it concerns.
+    #[serde(flatten)]
+    pub path: WirePath,
+    /// For [`EventKind::Failed`]: the cause.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub message: Option<String>,
+    /// For [`EventKind::Statistics`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub statistics: Option<Statistics>,
+}
+
+impl Event {
+    /// An event with no details.
+    pub fn new(event: EventKind) -> Self {
+        Self { event, output: None, path: WirePath::default(), message: None, statistics: None }
+    }
+}
+
+/// The kinds of [`Event`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum EventKind {
+    /// An output shows another picture.
+    Changed,
+    /// The statistics of an output's picture are known.
+    Statistics,
+    /// The timer was stopped.
+    Paused,
+    /// The timer runs again.
+    Resumed,
+    /// A new config is in effect.
+    Reloaded,
+    /// A picture or the config could not be loaded.
+    Failed,
+    /// A kind from a later release.
+    #[serde(other)]
+    Unknown,
+}
