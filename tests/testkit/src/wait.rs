@@ -1,7 +1,11 @@
 //! Bounded waits, for states that no message announces.
 
+use std::os::fd::AsFd;
 use std::thread;
 use std::time::{Duration, Instant};
+
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, PollTimeout};
 
 /// How long any wait lasts before the test fails. It allows for a busy, emulated machine.
 pub const PATIENCE: Duration = Duration::from_secs(90);
@@ -31,5 +35,16 @@ pub(crate) fn poll<T>(mut probe: impl FnMut() -> Option<T>) -> Option<T> {
         }
         let pause = start.elapsed() / 10;
         thread::sleep(pause.clamp(Duration::from_millis(1), Duration::from_millis(200)));
+    }
+}
+
+/// Whether `fd` becomes readable within `limit`. For a sync file, that means signalled.
+pub(crate) fn is_readable(fd: impl AsFd, limit: Duration) -> bool {
+    let mut fds = [PollFd::new(fd.as_fd(), PollFlags::POLLIN)];
+    loop {
+        match nix::poll::poll(&mut fds, PollTimeout::try_from(limit).unwrap()) {
+            Err(Errno::EINTR) => {}
+            ready => return ready.unwrap() > 0,
+        }
     }
 }

@@ -1,3 +1,4 @@
 //! Proves that the fixtures notice what they are there to notice.
 
+mod compositors;
 mod isolation;

@@ -1,0 +1,214 @@
+//! A small Wayland compositor that a test scripts, for what sway cannot do or cannot tell.
+//!
+//! It draws nothing. It records a [`Scene`] at each commit, checks the rules that real compositors
+//! enforce or rely on, and offers only the [`Features`] asked for.
+
+mod buffer;
+mod color;
+mod dispatch;
+mod dmabuf;
+mod extensions;
+mod layer;
+mod output;
+mod scene;
+mod server;
+mod surface;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::{self, JoinHandle};
+
+pub use color::{ColorSupport, Description, Primaries, TransferFunction};
+pub use dmabuf::{DmabufSupport, Import, LINEAR};
+pub use output::{Output, Transform};
+pub use scene::{Buffer, Layer, LayerSettings, Rectangle, Scene, Surface};
+
+use crate::home::Home;
+use crate::picture::Picture;
+use crate::wait::poll;
+use server::Server;
+
+/// What the compositor offers. The default is a recent compositor without a GPU.
+#[derive(Clone, Debug)]
+pub struct Features {
+    /// `zwlr_layer_shell_v1`.
+    pub layer_shell: bool,
+    /// `wl_subcompositor`.
+    pub subcompositor: bool,
+    /// `zxdg_output_manager_v1`.
+    pub xdg_output: bool,
+    /// `wp_viewporter`.
+    pub viewporter: bool,
+    /// `wp_fractional_scale_manager_v1`.
+    pub fractional_scale: bool,
+    /// `wp_alpha_modifier_v1`. Off by default.
+    pub alpha_modifier: bool,
+    /// The formats of `wl_shm`.
+    pub shm_formats: Vec<&'static str>,
+    /// `zwp_linux_dmabuf_v1`. Off by default.
+    pub dmabuf: Option<DmabufSupport>,
+    /// `wp_color_manager_v1`. Off by default.
+    pub color: Option<ColorSupport>,
+    /// How many connections to close as soon as they are made.
+    pub hang_ups: usize,
+}
+
+impl Default for Features {
+    fn default() -> Self {
+        Self {
+            layer_shell: true,
+            subcompositor: true,
+            xdg_output: true,
+            viewporter: true,
+            fractional_scale: true,
+            alpha_modifier: false,
+            shm_formats: vec!["AR24", "XR24"],
+            dmabuf: None,
+            color: None,
+            hang_ups: 0,
+        }
+    }
+}
+
+/// What clients hold at the moment, and how often they have come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// Connections ever made.
+    pub connections: usize,
+    /// Living `wl_surface`s.
+    pub surfaces: usize,
+    /// Living `wl_buffer`s.
+    pub buffers: usize,
+    /// Living objects of any kind, bound globals included.
+    pub objects: usize,
+}
+
+/// The running compositor. Dropping it ends it as a crash would, and fails the test if a client
+/// broke a rule.
+pub struct Compositor {
+    server: Arc<Mutex<Server>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Compositor {
+    /// Listens where the programs of `home` look, with these outputs.
+    pub fn start(home: &Home, features: Features, outputs: &[Output]) -> Self {
+        let mut server = Server::new(&home.wayland_socket(), features);
+        for output in outputs {
+            server.state.plug(output.clone());
+        }
+        let server = Arc::new(Mutex::new(server));
+        let shared = Arc::clone(&server);
+        Self { server, thread: Some(thread::spawn(move || server::run(&shared))) }
+    }
+
+    /// Adds an output.
+    pub fn plug(&self, output: &Output) {
+        self.act(|state| state.plug(output.clone()));
+    }
+
+    /// Removes an output, and closes the surfaces on it.
+    pub fn unplug(&self, name: &str) {
+        self.act(|state| state.unplug(name));
+    }
+
+    /// Gives the output of the same name a new mode, scale, transform or position.
+    pub fn change(&self, output: &Output) {
+        self.act(|state| state.change(output.clone()));
+    }
+
+    /// Closes the layer surfaces on an output that stays.
+    pub fn close_surfaces(&self, name: &str) {
+        self.act(|state| state.close_layers(name));
+    }
+
+    /// Changes the main device, formats or refusals, and sends new feedback.
+    pub fn change_dmabuf(&self, support: DmabufSupport) {
+        self.act(|state| state.change_dmabuf(support));
+    }
+
+    /// Stops answering frame callbacks, as for a sleeping output, or starts again.
+    pub fn hold_frame_callbacks(&self, hold: bool) {
+        self.act(|state| state.holds_callbacks = hold);
+    }
+
+    /// Answers the frame callbacks that are waiting, and says how many were.
+    pub fn send_frame_callbacks(&self) -> usize {
+        self.act(server::State::send_frame_callbacks)
+    }
+
+    /// Stops releasing buffers that are off the screen, or releases them all and starts again.
+    pub fn hold_buffers(&self, hold: bool) {
+        self.act(|state| {
+            state.holds_buffers = hold;
+            state.release_unused();
+        });
+    }
+
+    /// Posts a protocol error on every layer surface, which ends their connections.
+    pub fn post_error(&self, message: &str) {
+        self.act(|state| state.post_error(message));
+    }
+
+    /// What is on an output now.
+    pub fn scene(&self, output: &str) -> Option<Scene> {
+        self.lock().state.scene(output)
+    }
+
+    /// Takes the scenes recorded since the last call, oldest first: one for each commit that
+    /// reached an output. It includes all that clients had sent before this call.
+    pub fn take_history(&self) -> Vec<Scene> {
+        self.act(|state| std::mem::take(&mut state.history))
+    }
+
+    /// Waits until the scene on an output satisfies `wanted`.
+    #[track_caller]
+    pub fn wait_for_scene(&self, output: &str, wanted: impl Fn(&Scene) -> bool) -> Scene {
+        let scene = poll(|| self.scene(output).filter(&wanted));
+        scene.unwrap_or_else(|| panic!("{output} stayed at {:#?}", self.scene(output)))
+    }
+
+    /// Waits until an output shows exactly `expected`, in a single surface.
+    #[track_caller]
+    pub fn wait_for_picture(&self, output: &str, expected: &Picture) -> Scene {
+        self.wait_for_scene(output, |scene| {
+            scene.surfaces.len() == 1 && scene.picture() == *expected
+        })
+    }
+
+    /// Every DMA-BUF import that was asked for.
+    pub fn imports(&self) -> Vec<Import> {
+        self.act(|state| state.imports.clone())
+    }
+
+    /// What clients hold.
+    pub fn counts(&self) -> Counts {
+        self.act(|state| state.counts)
+    }
+
+    /// Runs `action` after the requests that have arrived, and sends the events that it caused.
+    fn act<T>(&self, action: impl FnOnce(&mut server::State) -> T) -> T {
+        let mut server = self.lock();
+        server.exchange();
+        let result = action(&mut server.state);
+        server.exchange();
+        result
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Server> {
+        self.server.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Drop for Compositor {
+    fn drop(&mut self) {
+        self.lock().is_stopping = true;
+        let ended = self.thread.take().map(JoinHandle::join);
+        let offences = std::mem::take(&mut self.lock().state.offences);
+        if thread::panicking() {
+            eprintln!("--- rules broken on the compositor: {offences:#?}");
+        } else {
+            assert!(matches!(ended, Some(Ok(()))), "the compositor panicked");
+            assert!(offences.is_empty(), "a client broke the rules: {offences:#?}");
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! The real binary, running.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::{Child, ExitStatus};
+use std::{fs, thread};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use tempfile::TempDir;
+
+use crate::gpu::{DiscreteLog, Gpu, validation_messages};
+use crate::home::Home;
+use crate::process::Process;
+use crate::subscriber::Subscriber;
+use crate::wait::poll;
+
+/// A daemon that is yet to start. It runs on [`Gpu::Lavapipe`] unless told otherwise.
+#[must_use]
+pub struct Launch {
+    home: Home,
+    program: PathBuf,
+    arguments: Vec<String>,
+    socket: Option<PathBuf>,
+    gpu: Gpu,
+    variables: Vec<(String, Option<OsString>)>,
+}
+
+impl Launch {
+    pub(crate) fn new(
+        home: &Home,
+        program: &Path,
+        arguments: &[&str],
+        socket: Option<PathBuf>,
+    ) -> Self {
+        Self {
+            home: home.clone(),
+            program: program.into(),
+            arguments: arguments.iter().map(|&argument| argument.into()).collect(),
+            socket,
+            gpu: Gpu::Lavapipe,
+            variables: Vec::new(),
+        }
+    }
+
+    /// Chooses the device.
+    pub fn gpu(mut self, gpu: Gpu) -> Self {
+        self.gpu = gpu;
+        self
+    }
+
+    /// Sets an environment variable.
+    pub fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
+        if name == "VKBG_SOCKET" && self.socket.is_some() {
+            self.socket = Some(value.as_ref().into());
+        }
+        self.variables.push((name.into(), Some(value.as_ref().into())));
+        self
+    }
+
+    /// Unsets an environment variable.
+    pub fn env_remove(mut self, name: &str) -> Self {
+        self.variables.push((name.into(), None));
+        self
+    }
+
+    /// Starts it, and waits until its socket takes connections.
+    #[track_caller]
+    pub fn start(self) -> Daemon {
+        let socket = self.socket.clone();
+        let mut daemon = self.spawn();
+        if let Some(socket) = socket {
+            let listening = poll(|| {
+                assert!(daemon.is_running(), "the daemon ended before it listened");
+                Subscriber::try_connect(&socket).ok()
+            });
+            assert!(listening.is_some(), "the daemon never listened on {}", socket.display());
+        }
+        daemon
+    }
+
+    /// Starts it, and waits for nothing.
+    pub fn spawn(self) -> Daemon {
+        let logs = tempfile::tempdir().unwrap();
+        let log = fs::File::create(logs.path().join("output")).unwrap();
+        let mut command = self.home.command_on(self.gpu, &self.program);
+        command.args(&self.arguments).env("DISCRETE_LOG", logs.path().join("discrete"));
+        for (name, value) in &self.variables {
+            match value {
+                Some(value) => command.env(name, value),
+                None => command.env_remove(name),
+            };
+        }
+        let child = command.stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
+        Daemon { child, logs, excuses: Vec::new(), _home: self.home }
+    }
+}
+
+/// A running daemon. Dropping it kills it, and fails the test if it panicked, crashed or drew a
+/// validation message. A failing test prints its log.
+pub struct Daemon {
+    child: Child,
+    logs: TempDir,
+    excuses: Vec<String>,
+    _home: Home,
+}
+
+impl Daemon {
+    /// Its entry in `/proc`.
+    pub fn process(&self) -> Process {
+        Process(self.child.id())
+    }
+
+    /// All that it has written to standard output and standard error.
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(self.logs.path().join("output")).unwrap()).into_owned()
+    }
+
+    /// The lines of the log that contain `text`.
+    pub fn log_lines(&self, text: &str) -> Vec<String> {
+        self.log().lines().filter(|line| line.contains(text)).map(String::from).collect()
+    }
+
+    /// Waits for a line of the log that contains `text`, and returns the first.
+    #[track_caller]
+    pub fn wait_for_log(&self, text: &str) -> String {
+        let line = poll(|| self.log_lines(text).into_iter().next());
+        line.unwrap_or_else(|| panic!("the log never said {text:?}"))
+    }
+
+    /// What the layer has seen, on [`Gpu::Discrete`].
+    pub fn discrete_log(&self) -> DiscreteLog {
+        DiscreteLog::read(&self.logs.path().join("discrete"))
+    }
+
+    /// Lets validation messages and panics that contain `text` pass.
+    pub fn excuse(&mut self, text: &str) {
+        self.excuses.push(text.into());
+    }
+
+    /// Whether it has yet to end.
+    pub fn is_running(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
+    /// Sends it a signal.
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.child.id() as i32), signal).unwrap();
+    }
+
+    /// Waits for it to end.
+    #[track_caller]
+    pub fn wait(&mut self) -> ExitStatus {
+        poll(|| self.child.try_wait().unwrap()).expect("the daemon ends")
+    }
+
+    /// Sends SIGTERM and expects a clean exit. The log stays readable.
+    #[track_caller]
+    pub fn stop(&mut self) {
+        self.signal(Signal::SIGTERM);
+        let status = self.wait();
+        assert!(status.success(), "SIGTERM ended the daemon with {status}");
+    }
+
+    /// Ends it as `kill -9` does.
+    pub fn kill(&mut self) {
+        self.child.kill().unwrap();
+        self.child.wait().unwrap();
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        use std::os::unix::process::ExitStatusExt;
+
+        self.kill();
+        let log = self.log();
+        if thread::panicking() {
+            eprintln!("--- log of process {} ---\n{log}", self.child.id());
+            return;
+        }
+        let signal = self.wait().signal().and_then(|signal| Signal::try_from(signal).ok());
+        let crashed = matches!(signal, Some(Signal::SIGSEGV | Signal::SIGABRT | Signal::SIGBUS));
+        assert!(!crashed, "the program crashed with {signal:?}:\n{log}");
+
+        let mut troubles = validation_messages(&log);
+        troubles.extend(log.lines().filter(|line| line.contains("panicked at")));
+        troubles.retain(|line| !self.excuses.iter().any(|excuse| line.contains(excuse)));
+        assert!(troubles.is_empty(), "the log has {troubles:#?}\nin full:\n{log}");
+    }
+}

@@ -1,0 +1,153 @@
+//! Pictures to show, and ways to compare what comes back.
+
+use std::fmt;
+use std::path::Path;
+
+/// An 8-bit sRGB colour.
+pub type Rgb = [u8; 3];
+
+/// Black.
+pub const BLACK: Rgb = [0, 0, 0];
+/// White.
+pub const WHITE: Rgb = [255, 255, 255];
+/// Pure red.
+pub const RED: Rgb = [255, 0, 0];
+/// Pure green.
+pub const GREEN: Rgb = [0, 255, 0];
+/// Pure blue.
+pub const BLUE: Rgb = [0, 0, 255];
+
+/// An opaque picture. Two are equal when every pixel is.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Picture {
+    width: u32,
+    height: u32,
+    bytes: Vec<u8>,
+}
+
+impl Picture {
+    /// A picture from tight rows of red, green and blue bytes.
+    pub fn from_rgb(width: u32, height: u32, bytes: Vec<u8>) -> Self {
+        assert_eq!(bytes.len(), width as usize * height as usize * 3);
+        Self { width, height, bytes }
+    }
+
+    /// A picture whose pixel at `x`, `y` is `color(x, y)`.
+    pub fn from_fn(width: u32, height: u32, mut color: impl FnMut(u32, u32) -> Rgb) -> Self {
+        let mut bytes = Vec::with_capacity(width as usize * height as usize * 3);
+        for y in 0..height {
+            for x in 0..width {
+                bytes.extend_from_slice(&color(x, y));
+            }
+        }
+        Self { width, height, bytes }
+    }
+
+    /// One colour all over.
+    pub fn solid(width: u32, height: u32, color: Rgb) -> Self {
+        Self::from_rgb(width, height, color.repeat(width as usize * height as usize))
+    }
+
+    /// A pattern that any shift, flip, swap of channels or wrong stride changes. Each `seed` gives
+    /// another.
+    pub fn pattern(width: u32, height: u32, seed: u8) -> Self {
+        Self::from_fn(width, height, |x, y| {
+            let detail = (x * 7 + y * 13 + u32::from(seed) * 37) as u8;
+            [(x * 255 / width) as u8 ^ seed, (y * 255 / height) as u8, detail]
+        })
+    }
+
+    /// Black and white squares of one pixel, which any resampling turns grey.
+    pub fn checkerboard(width: u32, height: u32) -> Self {
+        Self::from_fn(width, height, |x, y| if (x + y) % 2 == 0 { WHITE } else { BLACK })
+    }
+
+    /// Reads a PNG or JPEG file.
+    #[track_caller]
+    pub fn open(path: impl AsRef<Path>) -> Self {
+        let image = image::open(path).expect("a picture").into_rgb8();
+        Self::from_rgb(image.width(), image.height(), image.into_raw())
+    }
+
+    /// Writes a PNG or JPEG file, as the extension says.
+    #[track_caller]
+    pub fn save(&self, path: impl AsRef<Path>) {
+        image::save_buffer(path, &self.bytes, self.width, self.height, image::ColorType::Rgb8)
+            .expect("the picture is written");
+    }
+
+    /// Width and height.
+    pub fn size(&self) -> (u32, u32) {
+        (self.width, self.height)
+    }
+
+    /// The colour at `x`, `y`.
+    #[track_caller]
+    pub fn pixel(&self, x: u32, y: u32) -> Rgb {
+        assert!(x < self.width && y < self.height, "{x},{y} is outside {self:?}");
+        let at = (y as usize * self.width as usize + x as usize) * 3;
+        [self.bytes[at], self.bytes[at + 1], self.bytes[at + 2]]
+    }
+
+    /// The colour in the middle.
+    pub fn center(&self) -> Rgb {
+        self.pixel(self.width / 2, self.height / 2)
+    }
+
+    /// The part of `width` by `height` whose top left corner is at `left`, `top`.
+    pub fn crop(&self, left: u32, top: u32, width: u32, height: u32) -> Self {
+        Self::from_fn(width, height, |x, y| self.pixel(left + x, top + y))
+    }
+
+    /// The largest difference in any channel of any pixel.
+    #[track_caller]
+    pub fn max_difference(&self, other: &Self) -> u8 {
+        self.differences(other).max().unwrap_or(0)
+    }
+
+    /// The mean difference over all channels, out of 255.
+    #[track_caller]
+    pub fn mean_difference(&self, other: &Self) -> f64 {
+        self.differences(other).map(f64::from).sum::<f64>() / self.bytes.len() as f64
+    }
+
+    /// The peak signal-to-noise ratio in decibels: infinite for equal pictures.
+    #[track_caller]
+    pub fn psnr(&self, other: &Self) -> f64 {
+        let squares: u64 = self.differences(other).map(|d| u64::from(d).pow(2)).sum();
+        10.0 * (255.0 * 255.0 * self.bytes.len() as f64 / squares as f64).log10()
+    }
+
+    /// Fails unless every channel of every pixel is within `tolerance` of `expected`. It then
+    /// leaves both pictures in a folder, to be looked at.
+    #[track_caller]
+    pub fn assert_matches(&self, expected: &Self, tolerance: u8) {
+        if self == expected {
+            return;
+        }
+        let Some(at) = self.differences(expected).position(|d| d > tolerance) else { return };
+        let (x, y) = ((at / 3) as u32 % self.width, (at / 3) as u32 / self.width);
+        let folder = tempfile::tempdir().unwrap().keep();
+        self.save(folder.join("actual.png"));
+        expected.save(folder.join("expected.png"));
+        panic!(
+            "pixel {x},{y} is {:?} and not {:?}; the mean difference is {:.2}; see {}",
+            self.pixel(x, y),
+            expected.pixel(x, y),
+            self.mean_difference(expected),
+            folder.display()
+        );
+    }
+
+    #[track_caller]
+    fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = u8> + 'a {
+        assert_eq!(self.size(), other.size(), "the pictures differ in size");
+        self.bytes.iter().zip(&other.bytes).map(|(a, b)| a.abs_diff(*b))
+    }
+}
+
+impl fmt::Debug for Picture {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "a {}x{} picture with {:?} in the middle", self.width, self.height, self.center())
+    }
+}
