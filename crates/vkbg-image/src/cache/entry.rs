@@ -1,0 +1,94 @@
+//! The layout of a cache file.
+//!
+//! The magic; the width, height, format and HDR flag as words; the key; tight rows of pixels; and
+//! a CRC-32 of all that. Pixels are not compressed, since any codec is slower than the page cache.
+
+use std::{
+    io::{self, Write},
+    os::unix::fs::FileExt,
+    sync::Mutex,
+};
+
+use crc32fast::Hasher;
+
+use super::Key;
+use crate::{Format, Prepared, Size, buffer::Buffer, decode::Input, guard, limits};
+
+const MAGIC: &[u8] = b"vkbg frame 1\n";
+
+/// Pixels are checked in pieces of this size, while they are still in the processor's cache.
+const PIECE: usize = 256 << 10;
+
+fn header(key: &Key, size: Size, format: Format, hdr: bool) -> Vec<u8> {
+    let words = [size.width, size.height, format as u32, hdr.into()].map(u32::to_le_bytes);
+    [MAGIC, words.as_flattened(), key.text().as_bytes()].concat()
+}
+
+fn header_of(key: &Key, prepared: &Prepared) -> Vec<u8> {
+    header(key, prepared.size(), prepared.format(), prepared.is_hdr())
+}
+
+/// The length of the file that [`write`] makes.
+pub(super) fn length(key: &Key, prepared: &Prepared) -> u64 {
+    let pixels = prepared.row_bytes() * prepared.size().height as usize;
+    (header_of(key, prepared).len() + pixels + 4) as u64
+}
+
+pub(super) fn write(file: &mut impl Write, key: &Key, prepared: &Prepared) -> io::Result<()> {
+    let mut checksum = Hasher::new();
+    let mut put = |bytes: &[u8]| {
+        checksum.update(bytes);
+        file.write_all(bytes)
+    };
+    put(&header_of(key, prepared))?;
+    let (stride, height) = (prepared.row_bytes(), prepared.size().height as usize);
+    let rows = PIECE / stride;
+    let mut piece = vec![0; rows * stride];
+    for y in (0..height).step_by(rows) {
+        let piece = &mut piece[..rows.min(height - y) * stride];
+        prepared.write_rows(y, piece, stride);
+        put(piece)?;
+    }
+    file.write_all(&checksum.finalize().to_le_bytes())
+}
+
+/// Reads the entry for `key`, if that is what the file holds, whole and undamaged.
+pub(super) fn read(input: &Input, key: &Key) -> Option<Prepared> {
+    let word = |offset: u64| {
+        let mut bytes = [0; 4];
+        input.file().read_exact_at(&mut bytes, offset).ok().map(|()| u32::from_le_bytes(bytes))
+    };
+    let field = |index: u64| word(MAGIC.len() as u64 + 4 * index);
+    let size = Size::new(field(0)?, field(1)?);
+    let (format, hdr) = (*Format::ALL.get(field(2)? as usize)?, field(3)? != 0);
+    limits::check_output(size).ok()?;
+    let header = header(key, size, format, hdr);
+    let length = size.pixels() as usize * format.bytes_per_pixel();
+    let end = (header.len() + length) as u64;
+    if input.len() != end + 4 || input.head(header.len()).ok()? != header {
+        return None;
+    }
+
+    let mut pixels = Buffer::new(length).ok()?;
+    let runs = Mutex::new(Vec::new());
+    guard::split(&mut pixels, PIECE, |first, run| {
+        let mut checksum = Hasher::new();
+        let read = (first..).zip(run.chunks_mut(PIECE)).all(|(index, piece)| {
+            let offset = (header.len() + index * PIECE) as u64;
+            input.file().read_exact_at(piece, offset).map(|()| checksum.update(piece)).is_ok()
+        });
+        if let Ok(mut runs) = runs.lock() {
+            runs.push((first, read.then_some(checksum)));
+        }
+    });
+    let mut runs = runs.into_inner().ok()?;
+    runs.sort_by_key(|(first, _)| *first);
+    let mut checksum = Hasher::new();
+    checksum.update(&header);
+    for (_, run) in runs {
+        checksum.combine(&run?);
+    }
+    let mut prepared = Prepared::from_packed(size, format, pixels);
+    prepared.hdr = hdr;
+    (checksum.finalize() == word(end)?).then_some(prepared)
+}

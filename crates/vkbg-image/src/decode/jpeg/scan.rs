@@ -1,0 +1,262 @@
+//! Steps through a JPEG's scans one row of coding units at a time.
+//!
+//! A scan refines only what earlier scans gave the same block. So each scan gets a reader of its
+//! own, and a row is finished by all of them before the next is begun.
+
+use libjpeg_turbo_rs::{
+    FrameHeader, ScanHeader,
+    common::huffman_table::HuffmanTable,
+    decode::{
+        bitstream::BitReader,
+        huffman,
+        marker::{JpegMetadata, ScanInfo},
+        progressive,
+    },
+};
+
+use crate::{ErrorKind, error::Result};
+
+pub(super) type Block = [i16; 64];
+
+/// One component's blocks in a row of coding units.
+pub(super) struct Component {
+    /// Blocks across and down in each unit.
+    pub across: usize,
+    pub down: usize,
+    /// Blocks across and down that hold part of the image; a lone component codes no others.
+    used: (usize, usize),
+    pub blocks: Vec<Block>,
+}
+
+impl Component {
+    /// Blocks in one line.
+    pub fn stride(&self) -> usize {
+        self.blocks.len() / self.down
+    }
+}
+
+/// The coefficients of one row of coding units.
+pub(super) struct Coefficients {
+    pub components: Vec<Component>,
+    /// The most blocks that any component has in a unit, across and down.
+    pub unit: (usize, usize),
+    units_across: usize,
+    rows: usize,
+}
+
+impl Coefficients {
+    pub fn new(frame: &FrameHeader) -> Result<Self> {
+        let sampling: Vec<(usize, usize)> = match &frame.components[..] {
+            // Sampling factors are relative, so they mean nothing for one component.
+            [_] => vec![(1, 1)],
+            all => all
+                .iter()
+                .map(|c| (c.horizontal_sampling.into(), c.vertical_sampling.into()))
+                .collect(),
+        };
+        let unit = sampling.iter().fold((1, 1), |(x, y), c| (c.0.max(x), c.1.max(y)));
+        if sampling.iter().any(|&(x, y)| !unit.0.is_multiple_of(x) || !unit.1.is_multiple_of(y)) {
+            return Err(ErrorKind::Unsupported("JPEG with fractional sampling".into()));
+        }
+        let (width, height) = (frame.width(), frame.height());
+        let (units_across, rows) = (width.div_ceil(8 * unit.0), height.div_ceil(8 * unit.1));
+        let component = |&(across, down): &(usize, usize)| Component {
+            across,
+            down,
+            used: ((width * across).div_ceil(8 * unit.0), (height * down).div_ceil(8 * unit.1)),
+            blocks: vec![[0; 64]; units_across * across * down],
+        };
+        Ok(Self { components: sampling.iter().map(component).collect(), unit, units_across, rows })
+    }
+
+    /// The number of rows of units in the image.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn clear(&mut self) {
+        self.components.iter_mut().for_each(|c| c.blocks.as_flattened_mut().fill(0));
+    }
+}
+
+/// What a scan adds to each block.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pass {
+    Everything,
+    DcFirst,
+    DcRefine,
+    AcFirst,
+    AcRefine,
+}
+
+/// One component in a scan.
+struct Member<'a> {
+    component: usize,
+    dc: &'a HuffmanTable,
+    ac: &'a HuffmanTable,
+    prediction: i16,
+}
+
+pub(super) struct Scan<'a> {
+    data: &'a [u8],
+    bits: BitReader<'a>,
+    header: &'a ScanHeader,
+    pass: Pass,
+    members: Vec<Member<'a>>,
+    /// How many more blocks have nothing new.
+    empty_run: u16,
+    restart_interval: u16,
+    since_restart: u16,
+}
+
+impl<'a> Scan<'a> {
+    pub fn all(data: &'a [u8], metadata: &'a JpegMetadata) -> Result<Vec<Self>> {
+        metadata.scans.iter().map(|info| Self::new(data, &metadata.frame, info)).collect()
+    }
+
+    fn new(file: &'a [u8], frame: &FrameHeader, info: &'a ScanInfo) -> Result<Self> {
+        let header = &info.header;
+        let pass = match (frame.is_progressive, header.spec_start, header.succ_high) {
+            (false, ..) => Pass::Everything,
+            (true, 0, 0) => Pass::DcFirst,
+            (true, 0, _) => Pass::DcRefine,
+            (true, _, 0) => Pass::AcFirst,
+            (true, ..) => Pass::AcRefine,
+        };
+        let invalid = || ErrorKind::damaged("a scan header is invalid");
+        if frame.is_progressive && header.succ_low > 13 {
+            return Err(invalid());
+        }
+        let mut members: Vec<Member<'a>> = Vec::new();
+        for selector in &header.components {
+            // Some cameras give every component the same id.
+            let is_free = |index: &usize| members.iter().all(|member| member.component != *index);
+            let component = (0..frame.components.len())
+                .filter(is_free)
+                .find(|&index| frame.components[index].id == selector.component_id);
+            let dc = table(&info.dc_huffman_tables, selector.dc_table_index, 0);
+            let ac = table(&info.ac_huffman_tables, selector.ac_table_index, 2);
+            members.push(Member {
+                component: component.ok_or_else(invalid)?,
+                dc,
+                ac,
+                prediction: 0,
+            });
+        }
+        let data = &file[info.data_offset..];
+        let (bits, restart_interval) = (BitReader::new(data), info.restart_interval);
+        Ok(Self {
+            data,
+            bits,
+            header,
+            pass,
+            members,
+            empty_run: 0,
+            restart_interval,
+            since_restart: 0,
+        })
+    }
+
+    /// Adds this scan's share to row number `row` of coding units.
+    pub fn decode_row(&mut self, row: usize, coefficients: &mut Coefficients) -> Result<()> {
+        let decoded = match &self.members[..] {
+            [only] => self.lone_row(row, &mut coefficients.components[only.component]),
+            _ => self.interleaved_row(coefficients),
+        };
+        if self.bits.insufficient_data() { Err(ErrorKind::truncated()) } else { decoded }
+    }
+
+    /// Whether the end-of-image marker follows, for when the last rows are not decoded.
+    pub fn has_end(&self) -> bool {
+        let rest = self.data.get(self.bits.position()..).unwrap_or_default();
+        rest.windows(2).rev().any(|pair| pair == [0xff, 0xd9])
+    }
+
+    fn lone_row(&mut self, row: usize, component: &mut Component) -> Result<()> {
+        let (across, down) = component.used;
+        let (lines, stride) = (down.saturating_sub(row * component.down), component.stride());
+        for line in component.blocks.chunks_exact_mut(stride).take(lines) {
+            for block in &mut line[..across] {
+                self.begin_unit()?;
+                self.decode_block(0, block)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn interleaved_row(&mut self, coefficients: &mut Coefficients) -> Result<()> {
+        let units = coefficients.units_across;
+        for unit in 0..units {
+            self.begin_unit()?;
+            for member in 0..self.members.len() {
+                let component = &mut coefficients.components[self.members[member].component];
+                for line in 0..component.down {
+                    let first = (line * units + unit) * component.across;
+                    for block in &mut component.blocks[first..][..component.across] {
+                        self.decode_block(member, block)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn begin_unit(&mut self) -> Result<()> {
+        if self.restart_interval == 0 {
+            return Ok(());
+        }
+        if self.since_restart == self.restart_interval {
+            if self.bits.insufficient_data() {
+                return Err(ErrorKind::truncated());
+            }
+            self.bits.reset();
+            self.members.iter_mut().for_each(|member| member.prediction = 0);
+            (self.empty_run, self.since_restart) = (0, 0);
+        }
+        self.since_restart += 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn decode_block(&mut self, member: usize, block: &mut Block) -> Result<()> {
+        let Member { dc, ac, prediction, .. } = &mut self.members[member];
+        let (bits, run) = (&mut self.bits, &mut self.empty_run);
+        let &ScanHeader { spec_start: first, spec_end: last, succ_low: shift, .. } = self.header;
+        match self.pass {
+            Pass::Everything => {
+                progressive::decode_dc_first(bits, dc, prediction, block, 0)?;
+                huffman::decode_ac_coefficients(bits, ac, block)?;
+            }
+            Pass::DcFirst => progressive::decode_dc_first(bits, dc, prediction, block, shift)?,
+            Pass::DcRefine => progressive::decode_dc_refine(bits, block, shift)?,
+            Pass::AcFirst => {
+                progressive::decode_ac_first(bits, ac, block, first, last, shift, run)?
+            }
+            // With nothing to refine, this spares a walk through 63 zeros.
+            Pass::AcRefine if *run > 0 && is_flat(block) => *run -= 1,
+            Pass::AcRefine => {
+                progressive::decode_ac_refine(bits, ac, block, first, last, shift, run)?
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A scan's Huffman table. Motion JPEG frames leave out the standard ones, which start at `standard`.
+fn table(
+    tables: &[Option<std::sync::Arc<HuffmanTable>>],
+    index: u8,
+    standard: usize,
+) -> &HuffmanTable {
+    let own = tables.get(usize::from(index)).and_then(Option::as_deref);
+    let all = libjpeg_turbo_rs::common::huffman_table::std_huffman_tables;
+    own.unwrap_or_else(|| &all()[standard + usize::from(index.min(1))])
+}
+
+/// Whether a block is all one value.
+#[inline(always)]
+pub(super) fn is_flat(block: &Block) -> bool {
+    let words: [u64; 16] = bytemuck::cast(*block);
+    words[1..].iter().fold(u64::from_le(words[0]) >> 16, |all, word| all | word) == 0
+}

@@ -1,0 +1,109 @@
+//! PNG, row by row unless it is interlaced.
+
+use std::{
+    fs::File,
+    io::{BufRead, BufReader, Read},
+};
+
+use png::{BitDepth, ColorType, DecodingError, Transformations};
+
+use super::{Channels, Decode, Depth, Header, Input, Layout, Sample, Sink, exif_orientation};
+use crate::{ErrorKind, Size, buffer::Buffer, error::Result, limits};
+
+type Reader = png::Reader<BufReader<File>>;
+
+pub(super) fn open(input: Input) -> Result<(Header, Decode)> {
+    let mut decoder = png::Decoder::new(input.reader()?);
+    decoder.set_transformations(Transformations::EXPAND);
+    decoder.set_ignore_text_chunk(true);
+    let size = decoder.read_header_info().map(|info| Size::new(info.width, info.height))?;
+    limits::check_image(size)?;
+    let reader = decoder.read_info()?;
+
+    let (color_type, bit_depth) = reader.output_color_type();
+    let channels = match color_type {
+        ColorType::Grayscale => Channels::Gray,
+        ColorType::GrayscaleAlpha => Channels::GrayAlpha,
+        ColorType::Rgb | ColorType::Indexed => Channels::Rgb,
+        ColorType::Rgba => Channels::Rgba,
+    };
+    let (sample, depth) = match bit_depth {
+        BitDepth::Sixteen => (Sample::U16BigEndian, Depth::Deep),
+        _ => (Sample::U8, Depth::Eight),
+    };
+    let layout = Layout::new(size, channels, sample);
+    let info = reader.info();
+    if info.interlaced {
+        limits::check_decoded(size, layout.pixel_bytes())?;
+    }
+    let mut header = Header::new(size, depth);
+    header.orientation = info.exif_metadata.as_deref().map(exif_orientation).unwrap_or_default();
+    Ok((header, Box::new(move |sink| decode(&input, reader, layout, sink))))
+}
+
+fn decode(input: &Input, mut reader: Reader, layout: Layout, sink: Sink<'_>) -> Result<()> {
+    let height = layout.size.height as usize;
+    if reader.info().interlaced {
+        let mut pixels = Buffer::new(layout.row_bytes() * height)?;
+        reader.next_frame(&mut pixels)?;
+        return sink.whole(layout, &pixels);
+    }
+    sink.stream(layout, |rows| {
+        let mut unwanted = vec![0; layout.row_bytes()];
+        let end = rows.wanted().end;
+        for y in 0..end {
+            reader
+                .read_row(rows.row(y).unwrap_or(&mut unwanted))?
+                .ok_or_else(ErrorKind::truncated)?;
+        }
+        if end < height {
+            return check_chunks(input.reader()?);
+        }
+        // Asking for one more row checks the last chunk of pixels.
+        reader.read_row(&mut unwanted)?;
+        Ok(())
+    })
+}
+
+/// Finds damage in the pixels that were not decoded, far sooner than decoding them would.
+fn check_chunks(mut file: impl BufRead) -> Result<()> {
+    fn word(file: &mut impl Read) -> Result<[u8; 4]> {
+        let mut bytes = [0; 4];
+        file.read_exact(&mut bytes)?;
+        Ok(bytes)
+    }
+    file.read_exact(&mut [0; 8])?;
+    let mut seen_pixels = false;
+    loop {
+        let (mut left, name) = (u32::from_be_bytes(word(&mut file)?) as usize, word(&mut file)?);
+        let is_pixels = name == *b"IDAT";
+        if seen_pixels && !is_pixels {
+            return Ok(());
+        }
+        seen_pixels = is_pixels;
+        let mut checksum = crc32fast::Hasher::new();
+        checksum.update(&name);
+        while left > 0 {
+            let bytes = file.fill_buf()?;
+            let count = left.min(bytes.len());
+            if count == 0 {
+                return Err(ErrorKind::truncated());
+            }
+            checksum.update(&bytes[..count]);
+            file.consume(count);
+            left -= count;
+        }
+        if word(&mut file)? != checksum.finalize().to_be_bytes() && is_pixels {
+            return Err(ErrorKind::damaged("a checksum is wrong"));
+        }
+    }
+}
+
+impl From<DecodingError> for ErrorKind {
+    fn from(error: DecodingError) -> Self {
+        match error {
+            DecodingError::IoError(error) => error.into(),
+            other => Self::damaged(other),
+        }
+    }
+}

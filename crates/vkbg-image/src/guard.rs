@@ -1,0 +1,87 @@
+//! Scoped threads, and turning a decoder's panic into an error with nothing printed.
+
+use std::{
+    any::Any,
+    cell::Cell,
+    panic::{self, AssertUnwindSafe},
+    sync::{Mutex, Once},
+    thread::{self, Scope, ScopedJoinHandle},
+};
+
+use crate::{ErrorKind, error::Result};
+
+thread_local! {
+    /// Whether a panic on this thread will be reported as an error.
+    static GUARDED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work`, and returns its panic as an error.
+///
+/// The first call wraps the process's panic hook. The wrapper is silent for guarded threads and
+/// passes on every other panic.
+pub(crate) fn catch<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let previous = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !GUARDED.get() {
+                previous(info);
+            }
+        }));
+    });
+    let outer = GUARDED.replace(true);
+    let result = panic::catch_unwind(AssertUnwindSafe(work));
+    GUARDED.set(outer);
+    result.unwrap_or_else(|payload| Err(ErrorKind::Panicked(message(&*payload))))
+}
+
+fn message(payload: &(dyn Any + Send)) -> String {
+    let owned = payload.downcast_ref::<String>().map(String::as_str);
+    let text = owned.or_else(|| payload.downcast_ref::<&str>().copied());
+    text.and_then(|text| text.lines().next()).unwrap_or("no message").to_owned()
+}
+
+/// Starts a scoped thread that is guarded if this one is.
+pub(crate) fn spawn<'scope, T: Send + 'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    work: impl FnOnce() -> T + Send + 'scope,
+) -> std::io::Result<ScopedJoinHandle<'scope, T>> {
+    let guarded = GUARDED.get();
+    thread::Builder::new().name("vkbg-image".into()).spawn_scoped(scope, move || {
+        GUARDED.set(guarded);
+        work()
+    })
+}
+
+/// Waits for a thread, and carries on its panic with the message intact.
+pub(crate) fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
+    thread.join().unwrap_or_else(|payload| panic::resume_unwind(payload))
+}
+
+/// How many threads one load may keep busy. More would only wait for memory.
+pub(crate) fn threads() -> usize {
+    thread::available_parallelism().map_or(1, |cores| cores.get().min(4))
+}
+
+/// Hands out `items`, in runs of whole rows, to as many threads as are worth starting. `work`
+/// gets the number of a run's first row, and the run.
+pub(crate) fn split<T: Send>(items: &mut [T], row: usize, work: impl Fn(usize, &mut [T]) + Sync) {
+    // One huge page, so that two threads seldom wait for the same fault.
+    const RUN_BYTES: usize = 2 << 20;
+    let rows = (RUN_BYTES / (row * size_of::<T>())).max(1);
+    let runs = items.chunks_mut(rows * row);
+    let helpers = if runs.len() > 2 { threads() - 1 } else { 0 };
+    let runs = Mutex::new(runs.enumerate());
+    let next = || runs.lock().ok()?.next();
+    let drain = || {
+        while let Some((index, run)) = next() {
+            work(index * rows, run);
+        }
+    };
+    thread::scope(|scope| {
+        // If a thread cannot start, the others do its share.
+        let helpers: Vec<_> = (0..helpers).flat_map(|_| spawn(scope, drain)).collect();
+        drain();
+        helpers.into_iter().for_each(join);
+    });
+}

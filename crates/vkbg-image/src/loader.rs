@@ -1,0 +1,143 @@
+//! The way in: reads sources, and keeps the disk cache in front of the pipeline.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use crate::{
+    Error, ErrorKind, Fit, Mode, Placement, Prepared, Size, Source,
+    cache::{Cache, Key},
+    decode::{self, Input},
+    error::Result,
+    guard,
+    pipeline::{self, Plan},
+};
+
+/// The longest side of a preview.
+const PREVIEW_SIDE: u32 = 512;
+
+/// Reads and fits pictures. Every method blocks, and may be called from any thread.
+#[derive(Debug, Clone, Default)]
+pub struct Loader {
+    cache: Option<Arc<Cache>>,
+}
+
+/// A picture that is still to be scaled and laid out, as by a GPU.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Unscaled {
+    /// The part of the image that shows: upright, flattened and in the fit's format.
+    pub picture: Prepared,
+    /// The size of the output. It is the fit's, unless that was [`Size::NATIVE`].
+    pub output: Size,
+    /// Where it goes, in the pixels of `picture`. `None` if none of it is on this output.
+    pub placement: Option<Placement>,
+    /// The same for the copy to blur behind it, if there are bars and the fit asks for one.
+    pub backdrop: Option<Placement>,
+}
+
+impl Loader {
+    /// A loader with no disk cache.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// A loader that keeps at most `max_bytes` of fitted pictures in `dir`, which is made when
+    /// first needed and is always safe to delete. With 0 bytes there is no cache.
+    pub fn with_cache(dir: PathBuf, max_bytes: u64) -> Self {
+        Self { cache: (max_bytes > 0).then(|| Arc::new(Cache { folder: dir, max_bytes })) }
+    }
+
+    /// Makes a picture, or takes it from the cache. A decoder's panic is returned as an error.
+    pub fn prepare(&self, source: &Source, fit: &Fit) -> Result<Prepared, Error> {
+        Ok(self.prepare_all(source, std::slice::from_ref(fit))?.remove(0))
+    }
+
+    /// Makes a picture for each fit, in order, with one decode for all that are not cached.
+    pub fn prepare_all(&self, source: &Source, fits: &[Fit]) -> Result<Vec<Prepared>, Error> {
+        guarded(source, fits, || match source {
+            Source::File(path) => self.prepare_file(path, fits),
+            Source::Builtin => fits.iter().map(pipeline::builtin).collect(),
+            Source::Plain => fits.iter().map(pipeline::plain).collect(),
+        })
+    }
+
+    fn prepare_file(&self, path: &Path, fits: &[Fit]) -> Result<Vec<Prepared>> {
+        let input = Input::open(path)?;
+        let key = |fit| self.cache.as_ref().map(|_| Key::new(input.metadata(), fit, 0));
+        let keys: Vec<Option<Key>> = fits.iter().map(key).collect();
+        let mut pictures: Vec<Option<Prepared>> =
+            keys.iter().map(|key| self.cache.as_ref()?.load(key.as_ref()?)).collect();
+
+        let missing: Vec<usize> = (0..fits.len()).filter(|&i| pictures[i].is_none()).collect();
+        if !missing.is_empty() {
+            let opened = decode::open(input)?;
+            let image = opened.header.upright();
+            let plans: Vec<Plan> = missing.iter().map(|&i| Plan::new(image, &fits[i])).collect();
+            for (i, mut picture) in missing.into_iter().zip(pipeline::render(opened, &plans)?) {
+                picture.key = keys[i].clone();
+                pictures[i] = Some(picture);
+            }
+        }
+        Ok(pictures.into_iter().flatten().collect())
+    }
+
+    /// Does all of [`Self::prepare`] but scaling, laying out and blurring, and skips the cache.
+    ///
+    /// The picture keeps the image's own resolution unless a side would be over `max_side`, or it
+    /// would be far larger than any screen. Then it is reduced, to at most twice what is shown.
+    pub fn prepare_unscaled(
+        &self,
+        source: &Source,
+        fit: &Fit,
+        max_side: u32,
+    ) -> Result<Unscaled, Error> {
+        let Source::File(path) = source else {
+            let picture = self.prepare(source, &Fit { blur: 0.0, ..fit.clone() })?;
+            let output = picture.size();
+            let placement = Placement::new(output, &Fit::new(output, Mode::Stretch));
+            return Ok(Unscaled { picture, output, placement, backdrop: None });
+        };
+        guarded(source, std::slice::from_ref(fit), || {
+            let opened = decode::open(Input::open(path)?)?;
+            let image = opened.header.upright();
+            let (plan, [placement, backdrop]) = Plan::unscaled(image, fit, max_side.max(1));
+            let picture = pipeline::render(opened, &[plan])?.remove(0);
+            Ok(Unscaled { picture, output: fit.resolved(image).size, placement, backdrop })
+        })
+    }
+
+    /// The picture, if the cache has it. This never decodes.
+    pub fn cached(&self, source: &Source, fit: &Fit) -> Option<Prepared> {
+        self.cached_level(source, fit, 0)
+    }
+
+    /// A mip level of the picture, if the cache has it: level 1 is [`Prepared::halved`].
+    pub fn cached_level(&self, source: &Source, fit: &Fit, level: u32) -> Option<Prepared> {
+        let cache = self.cache.as_ref()?;
+        cache.load(&Key::new(Input::open(source.path()?).ok()?.metadata(), fit, level))
+    }
+
+    /// Keeps a picture or mip level in the cache. It does nothing if there is no cache, or the
+    /// picture came from it, is generated or is larger than it. A failure costs only speed.
+    pub fn store(&self, prepared: &Prepared) -> Result<(), Error> {
+        match (&self.cache, &prepared.key) {
+            (Some(cache), Some(key)) if !prepared.cached => (cache.store(key, prepared))
+                .map_err(|error| ErrorKind::Cache(Arc::new(error)).at(&*cache.folder)),
+            _ => Ok(()),
+        }
+    }
+
+    /// A small version of the picture, if one can be had much sooner than the picture itself.
+    pub fn preview(&self, source: &Source, fit: &Fit) -> Option<Prepared> {
+        let level = (1..).find(|&level| fit.size.mip(level).longest_side() <= PREVIEW_SIDE)?;
+        self.cached_level(source, fit, level)
+    }
+}
+
+/// Checks the fits, runs `work` with panics caught, and names the file in any error.
+fn guarded<T>(source: &Source, fits: &[Fit], work: impl FnOnce() -> Result<T>) -> Result<T, Error> {
+    let checked = fits.iter().try_for_each(Fit::validate);
+    checked.and_then(|()| guard::catch(work)).map_err(|kind| kind.at(source.path()))
+}

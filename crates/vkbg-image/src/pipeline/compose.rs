@@ -1,0 +1,97 @@
+//! Lays scaled parts on the output, then blurs and flattens it.
+
+use super::{Plan, expand::Expand, gather::Traits};
+use crate::{
+    Fit, Format, Placement, Prepared,
+    blur::blur,
+    buffer::Image,
+    error::Result,
+    pixel::{Bytes, Floats, Pixel},
+    simd,
+};
+
+/// A pixel that a whole picture can be finished in.
+pub(super) trait Finish: Expand {
+    /// Flattens the image onto the fit's colour, and brings it to the fit's format.
+    fn finish(image: Image<Self>, fit: &Fit, traits: &Traits) -> Prepared;
+}
+
+impl Finish for Bytes {
+    fn finish(mut image: Image<Self>, fit: &Fit, traits: &Traits) -> Prepared {
+        flatten(&mut image, fit.color.to_floats(Format::Rgba8), traits);
+        Prepared::from_bytes(image, fit.format_for(false))
+    }
+}
+
+impl Finish for Floats {
+    fn finish(mut image: Image<Self>, fit: &Fit, traits: &Traits) -> Prepared {
+        flatten(&mut image, fit.color.to_floats(Format::Rgba8), traits);
+        Prepared::from_floats(image, false, fit.format_for(traits.hdr))
+    }
+}
+
+/// Makes a plan's picture, taking from `parts` those that [`Plan::parts`] listed.
+pub(super) fn compose<P: Finish>(
+    plan: &Plan,
+    parts: &mut impl Iterator<Item = Image<P>>,
+    traits: &Traits,
+) -> Result<Prepared> {
+    let fit = &plan.fit;
+    let picture = plan.placement.and_then(|placement| Some((placement, parts.next()?)));
+    let backdrop = plan.backdrop.and_then(|_| parts.next());
+    let picture = match picture {
+        Some((Placement { destination: to, .. }, image))
+            if (to.x, to.y, to.size) == (0, 0, fit.size) =>
+        {
+            return finish(image, fit, traits);
+        }
+        other => other,
+    };
+
+    // Bars are left transparent, so that they get the colour exactly, after any tone mapping.
+    let covered = backdrop.is_some() || plan.placement.is_some_and(|p| p.covers(fit.size));
+    let mut canvas = match backdrop {
+        Some(small) => {
+            let reduced_by = fit.size.longest_side() as f32 / small.size().longest_side() as f32;
+            blur(&small, fit.backdrop_sigma() / reduced_by, fit.size)?
+        }
+        None => Image::new(fit.size)?,
+    };
+    if let Some((placement, image)) = picture {
+        canvas.par_rows(|y, row| paste(&image, &placement, y, row));
+    }
+    finish(canvas, fit, &Traits { translucent: traits.translucent || !covered, ..*traits })
+}
+
+pub(super) fn finish<P: Finish>(
+    mut image: Image<P>,
+    fit: &Fit,
+    traits: &Traits,
+) -> Result<Prepared> {
+    if fit.blur > 0.0 {
+        image = blur(&image, fit.blur, fit.size)?;
+    }
+    let mut prepared = P::finish(image, fit, traits);
+    prepared.hdr = traits.hdr;
+    Ok(prepared)
+}
+
+/// Copies what `placement` puts on row `y` of the output.
+fn paste<P: Pixel>(image: &Image<P>, placement: &Placement, y: usize, row: &mut [P]) {
+    let to = placement.destination;
+    let (line, height) = (y as i32 - to.y, to.size.height as i32);
+    if placement.tiled {
+        let line = image.row((line % height) as usize);
+        let tiles = line.iter().cycle().skip(to.x.unsigned_abs() as usize);
+        row.iter_mut().zip(tiles).for_each(|(out, pixel)| *out = *pixel);
+    } else if (0..height).contains(&line) {
+        row[to.x as usize..][..image.width()].copy_from_slice(image.row(line as usize));
+    }
+}
+
+fn flatten<P: Pixel>(image: &mut Image<P>, color: Floats, traits: &Traits) {
+    if traits.translucent {
+        let color = P::from_floats(color, 0.5);
+        image.par_rows(|_, row| simd::each(row, |pixel| pixel.over(color)));
+    }
+}

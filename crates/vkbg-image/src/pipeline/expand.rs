@@ -1,0 +1,65 @@
+//! Decoded rows, in any layout, to RGBA.
+
+use crate::{
+    decode::{Channels, Layout, Sample},
+    pixel::{Bytes, Floats, Pixel},
+    simd,
+};
+
+/// A pixel that decoded rows can be read as.
+pub(crate) trait Expand: Pixel {
+    /// Alpha is left as the file has it, not premultiplied.
+    fn expand(layout: &Layout, row: &[u8], out: &mut [Self]);
+}
+
+impl Expand for Bytes {
+    fn expand(layout: &Layout, row: &[u8], out: &mut [Self]) {
+        assert_eq!(layout.sample, Sample::U8, "the header promised 8 bits");
+        match layout.channels {
+            Channels::Rgb => {
+                let done = simd::expand_rgb(row.as_chunks().0, out);
+                spread(Channels::Rgb, &row[3 * done..], 255, &mut out[done..], |value| value);
+            }
+            Channels::Rgba => out.as_flattened_mut().copy_from_slice(row),
+            channels => spread(channels, row, 255, out, |value| value),
+        }
+    }
+}
+
+impl Expand for Floats {
+    fn expand(layout: &Layout, row: &[u8], out: &mut [Self]) {
+        let channels = layout.channels;
+        let unit = |value: u16| f32::from(value) * (1.0 / 65_535.0);
+        match layout.sample {
+            Sample::U8 => spread(channels, row, 1.0, out, |value| f32::from(value) / 255.0),
+            Sample::U16BigEndian => {
+                spread(channels, row.as_chunks().0, 1.0, out, |v| unit(u16::from_be_bytes(v)));
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn spread<S: Copy, T: Copy>(
+    channels: Channels,
+    row: &[S],
+    opaque: T,
+    out: &mut [[T; 4]],
+    read: impl Fn(S) -> T,
+) {
+    let gray = |value: T, alpha: T| [value, value, value, alpha];
+    match channels {
+        Channels::Gray => simd::map(row, out, |_, value| gray(read(value), opaque)),
+        Channels::GrayAlpha => {
+            simd::map(row.as_chunks().0, out, |_, [v, a]| gray(read(v), read(a)))
+        }
+        Channels::Rgb => {
+            simd::map(row.as_chunks().0, out, |_, [r, g, b]| [read(r), read(g), read(b), opaque]);
+        }
+        Channels::Rgba => {
+            simd::map(row.as_chunks().0, out, |_, [r, g, b, a]| {
+                [read(r), read(g), read(b), read(a)]
+            });
+        }
+    }
+}

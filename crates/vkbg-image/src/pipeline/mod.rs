@@ -1,0 +1,52 @@
+//! From a source to finished pictures.
+//!
+//! A [`Plan`] says which scaled parts of the image each picture needs. [`gather`] makes them all
+//! from one decode, and [`compose`] lays them out and applies the effects.
+
+mod compose;
+mod expand;
+mod gather;
+mod plan;
+
+pub(crate) use plan::Plan;
+
+use crate::{
+    Fit, Prepared, Size,
+    buffer::Image,
+    builtin,
+    decode::{Depth, Opened},
+    error::Result,
+    pixel::{Bytes, Floats, Pixel},
+};
+use compose::Finish;
+
+/// Decodes a file once, and makes a picture for each plan.
+pub(crate) fn render(opened: Opened, plans: &[Plan]) -> Result<Vec<Prepared>> {
+    fn run<P: Finish>(opened: Opened, plans: &[Plan]) -> Result<Vec<Prepared>> {
+        let parts: Vec<_> = plans.iter().flat_map(Plan::parts).collect();
+        let (images, traits) = gather::gather::<P>(opened, &parts)?;
+        let mut images = images.into_iter();
+        plans.iter().map(|plan| compose::compose(plan, &mut images, &traits)).collect()
+    }
+    match opened.header.depth {
+        Depth::Eight => run::<Bytes>(opened, plans),
+        Depth::Deep | Depth::Hdr => run::<Floats>(opened, plans),
+    }
+}
+
+/// The built-in background.
+pub(crate) fn builtin(fit: &Fit) -> Result<Prepared> {
+    fn run<P: Finish>(fit: &Fit) -> Result<Prepared> {
+        compose::finish(builtin::draw::<P>(fit)?, fit, &gather::Traits::default())
+    }
+    let fit = fit.resolved(builtin::OWN_SIZE);
+    if fit.format_for(false).is_8_bit() { run::<Bytes>(&fit) } else { run::<Floats>(&fit) }
+}
+
+/// Nothing but the fit's colour.
+pub(crate) fn plain(fit: &Fit) -> Result<Prepared> {
+    let mut image = Image::new(fit.resolved(Size::new(1, 1)).size)?;
+    let color = Bytes::from_floats(fit.color.to_floats(crate::Format::Rgba8), 0.5);
+    image.par_rows(|_, row| row.fill(color));
+    Ok(Prepared::from_bytes(image, fit.format_for(false)))
+}

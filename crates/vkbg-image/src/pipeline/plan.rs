@@ -1,0 +1,82 @@
+//! Decides, from sizes alone, which parts of an image a picture needs and how large.
+
+use crate::{Backdrop, Fit, Mode, Placement, Rect, Region, Size};
+
+/// A part of the upright image, and the size to scale it to.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Part {
+    pub source: Region,
+    pub size: Size,
+}
+
+/// How one picture is put together.
+#[derive(Debug, Clone)]
+pub(crate) struct Plan {
+    /// Its size is never [`Size::NATIVE`].
+    pub fit: Fit,
+    pub placement: Option<Placement>,
+    /// A small copy, to be blurred and enlarged behind the bars.
+    pub backdrop: Option<Part>,
+}
+
+/// The most pixels worth handing to a GPU to scale: a little more than an 8K screen.
+const MAX_UNSCALED_PIXELS: u64 = 36_000_000;
+
+impl Plan {
+    pub fn new(image: Size, fit: &Fit) -> Self {
+        let fit = fit.resolved(image);
+        let placement = Placement::new(image, &fit);
+        let backdrop = backdrop(image, &fit, placement).map(|backdrop| {
+            // At a sigma of 16 small pixels, reducing first makes no visible difference.
+            let scale = (16.0 / fit.backdrop_sigma()).min(1.0);
+            let small = |side: u32| (side as f32 * scale).ceil() as u32;
+            let size = Size::new(small(fit.size.width), small(fit.size.height));
+            Part { source: backdrop.source, size }
+        });
+        Self { fit, placement, backdrop }
+    }
+
+    /// A plan for just the pixels that `fit` shows, as they are if no side is over `max_side`.
+    /// With it come the placements of those pixels: the picture's, then the backdrop's.
+    pub fn unscaled(image: Size, fit: &Fit, max_side: u32) -> (Self, [Option<Placement>; 2]) {
+        let fit = fit.resolved(image);
+        let picture = Placement::new(image, &fit);
+        let placements = [picture, backdrop(image, &fit, picture)];
+        let shown = placements.iter().flatten().map(|placement| placement.source);
+        let source = shown.reduce(Region::union).unwrap_or(Region::whole(Size::new(1, 1)));
+        let source = source.rounded_out(0.0, image);
+
+        let mut size = Size::new(source.width as u32, source.height as u32);
+        if size.longest_side() > max_side || size.pixels() > MAX_UNSCALED_PIXELS {
+            let most = picture.map_or(fit.size, |placement| placement.destination.size);
+            let side = |own: u32, shown: u32| own.min(2 * shown).min(max_side);
+            size = Size::new(side(size.width, most.width), side(size.height, most.height));
+        }
+        let (across, down) =
+            (f64::from(size.width) / source.width, f64::from(size.height) / source.height);
+        let rebase = |mut placement: Placement| {
+            let Region { x, y, .. } = placement.source;
+            let moved = Region { x: x - source.x, y: y - source.y, ..placement.source };
+            placement.source = moved.scaled(across, down);
+            placement
+        };
+        let placement = Placement { source, destination: Rect { x: 0, y: 0, size }, tiled: false };
+        let fit = Fit { size, blur: 0.0, backdrop: Backdrop::Color, span: None, ..fit };
+        (
+            Self { fit, placement: Some(placement), backdrop: None },
+            placements.map(|p| p.map(rebase)),
+        )
+    }
+
+    /// The picture itself, then the backdrop; each only if there is one.
+    pub fn parts(&self) -> impl Iterator<Item = Part> {
+        let part = |p: Placement| Part { source: p.source, size: p.destination.size };
+        self.placement.map(part).into_iter().chain(self.backdrop)
+    }
+}
+
+fn backdrop(image: Size, fit: &Fit, picture: Option<Placement>) -> Option<Placement> {
+    let has_bars = !picture.is_some_and(|picture| picture.covers(fit.size));
+    let wanted = has_bars && fit.backdrop == Backdrop::Blur;
+    Placement::new(image, &Fit { mode: Mode::Cover, ..fit.clone() }).filter(|_| wanted)
+}

@@ -1,0 +1,85 @@
+//! The portable inner loops, shaped so that the compiler vectorises them.
+
+use super::Taps;
+use crate::{
+    pixel::{Bytes, Floats},
+    simd,
+};
+
+/// An integer weight of `1 << WEIGHT_BITS` is 1.
+pub(crate) const WEIGHT_BITS: i32 = 14;
+
+fn to_byte(sum: i32) -> u8 {
+    ((sum + (1 << (WEIGHT_BITS - 1))) >> WEIGHT_BITS).clamp(0, 255) as u8
+}
+
+/// Fills `out` from pixel `first` on.
+pub(crate) fn bytes_across(row: &[Bytes], taps: &Taps<i16>, first: usize, out: &mut [Bytes]) {
+    let windows = taps.starts().iter().zip(taps.weights().chunks_exact(taps.count()));
+    for (out, (&start, weights)) in out.iter_mut().zip(windows).skip(first) {
+        let mut sum = [0; 4];
+        for (pixel, &weight) in row[start as usize..].iter().zip(weights) {
+            sum = std::array::from_fn(|c| sum[c] + i32::from(pixel[c]) * i32::from(weight));
+        }
+        *out = sum.map(to_byte);
+    }
+}
+
+/// Fills `out` from pixel `first` on.
+pub(crate) fn bytes_down(rows: &[&[Bytes]], weights: &[i16], first: usize, out: &mut [Bytes]) {
+    const RUN: usize = 64;
+    for (out, x) in out[first..].chunks_mut(RUN).zip((first..).step_by(RUN)) {
+        let mut sums = [0; RUN * 4];
+        for (row, &weight) in rows.iter().zip(weights) {
+            for (sum, &value) in sums.iter_mut().zip(row[x..].as_flattened()) {
+                *sum += i32::from(value) * i32::from(weight);
+            }
+        }
+        out.as_flattened_mut().iter_mut().zip(sums).for_each(|(out, sum)| *out = to_byte(sum));
+    }
+}
+
+pub(crate) fn floats_across(row: &[Floats], taps: &Taps<f32>, out: &mut [Floats]) {
+    let windows = taps.starts().iter().zip(taps.weights().chunks_exact(taps.count()));
+    simd::wide(
+        #[inline(always)]
+        || {
+            for (out, (&start, weights)) in out.iter_mut().zip(windows) {
+                let (groups, rest) = row[start as usize..].as_chunks::<4>();
+                let weights = weights.as_chunks::<4>().0;
+                // Four sums, so that no addition waits for the one before.
+                let mut sums = [[0.0; 4]; 4];
+                let mut add = |pixels: &[Floats], weights: &[f32; 4]| {
+                    for ((sum, pixel), weight) in sums.iter_mut().zip(pixels).zip(weights) {
+                        *sum = std::array::from_fn(|c| sum[c] + pixel[c] * weight);
+                    }
+                };
+                groups.iter().zip(weights).for_each(|(pixels, weights)| add(pixels, weights));
+                if let Some(weights) = weights.get(groups.len()) {
+                    let mut padded = [[0.0; 4]; 4];
+                    padded[..rest.len()].copy_from_slice(rest);
+                    add(&padded, weights);
+                }
+                *out = std::array::from_fn(|c| sums[0][c] + sums[1][c] + (sums[2][c] + sums[3][c]));
+            }
+        },
+    );
+}
+
+/// The number of rows is even.
+pub(crate) fn floats_down(rows: &[&[Floats]], weights: &[f32], out: &mut [Floats]) {
+    let out = out.as_flattened_mut();
+    out.fill(0.0);
+    simd::wide(
+        #[inline(always)]
+        || {
+            for (rows, weights) in rows.as_chunks::<2>().0.iter().zip(weights.as_chunks::<2>().0) {
+                let pairs = rows[0].as_flattened().iter().zip(rows[1].as_flattened());
+                let [upper_weight, lower_weight] = *weights;
+                for (sum, (upper, lower)) in out.iter_mut().zip(pairs) {
+                    *sum += upper * upper_weight + lower * lower_weight;
+                }
+            }
+        },
+    );
+}

@@ -1,0 +1,111 @@
+//! The AVX2 kernels that 8-bit pictures spend their time in.
+
+use std::arch::x86_64::*;
+
+use bytemuck::cast;
+
+use crate::{
+    pixel::Bytes,
+    resample::{Taps, kernels::WEIGHT_BITS},
+};
+
+const HALF: i32 = 1 << (WEIGHT_BITS - 1);
+
+#[target_feature(enable = "avx2")]
+pub(super) fn run<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn filter_across(row: &[Bytes], taps: &Taps<i16>, out: &mut [Bytes]) -> usize {
+    if row.len() < taps.count() {
+        return 0;
+    }
+    // Known lengths unroll the innermost loop.
+    match taps.count() / 4 {
+        1 => across(row, taps, 1, out),
+        2 => across(row, taps, 2, out),
+        3 => across(row, taps, 3, out),
+        groups => across(row, taps, groups, out),
+    }
+}
+
+/// Makes four pixels a turn, each from `groups` groups of four taps.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn across(row: &[Bytes], taps: &Taps<i16>, groups: usize, out: &mut [Bytes]) -> usize {
+    // Four pixels become four 16-bit reds and greens in one lane, blues and alphas in the other.
+    let planar: __m256i =
+        cast([0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15].map(|i: i16| i | !0xff));
+    let sum = |start: u32, weights: &[[i16; 4]]| {
+        let pixels = row[start as usize..][..groups * 4].as_chunks::<4>().0;
+        let mut sum = _mm256_set1_epi32(HALF / 2);
+        for group in 0..groups {
+            let values = _mm256_broadcastsi128_si256(cast(pixels[group]));
+            let weights = _mm256_set1_epi64x(cast(weights[group]));
+            let products = _mm256_madd_epi16(_mm256_shuffle_epi8(values, planar), weights);
+            sum = _mm256_add_epi32(sum, products);
+        }
+        sum
+    };
+    let starts = taps.starts().as_chunks::<4>().0;
+    let weights = taps.weights().as_chunks::<4>().0.chunks_exact(4 * groups);
+    let out = out.as_chunks_mut::<4>().0;
+    for ((out, starts), weights) in out.iter_mut().zip(starts).zip(weights) {
+        let pair = |i: usize| {
+            let left = sum(starts[i], &weights[i * groups..][..groups]);
+            let right = sum(starts[i + 1], &weights[(i + 1) * groups..][..groups]);
+            _mm256_srai_epi32::<WEIGHT_BITS>(_mm256_hadd_epi32(left, right))
+        };
+        let words = _mm256_packs_epi32(pair(0), pair(2));
+        let bytes = _mm256_packus_epi16(words, words);
+        let (red_green, blue_alpha) =
+            (_mm256_castsi256_si128(bytes), _mm256_extracti128_si256::<1>(bytes));
+        *out = cast(_mm_unpacklo_epi16(red_green, blue_alpha));
+    }
+    out.len() * 4
+}
+
+/// Makes eight pixels a turn, from two rows at a time. The number of rows is even.
+#[target_feature(enable = "avx2")]
+pub(super) fn filter_down(rows: &[&[Bytes]], weights: &[i16], out: &mut [Bytes]) -> usize {
+    let zero = _mm256_setzero_si256();
+    let out = out.as_chunks_mut::<8>().0;
+    for (index, out) in out.iter_mut().enumerate() {
+        let mut sums = [_mm256_set1_epi32(HALF); 4];
+        for (rows, weights) in rows.as_chunks::<2>().0.iter().zip(weights.as_chunks::<2>().0) {
+            let weights = _mm256_set1_epi32(cast(*weights));
+            let upper: __m256i = cast(rows[0].as_chunks::<8>().0[index]);
+            let lower: __m256i = cast(rows[1].as_chunks::<8>().0[index]);
+            let low = _mm256_unpacklo_epi8(upper, lower);
+            let high = _mm256_unpackhi_epi8(upper, lower);
+            let pairs = [
+                _mm256_unpacklo_epi8(low, zero),
+                _mm256_unpackhi_epi8(low, zero),
+                _mm256_unpacklo_epi8(high, zero),
+                _mm256_unpackhi_epi8(high, zero),
+            ];
+            for (sum, pairs) in sums.iter_mut().zip(pairs) {
+                *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(pairs, weights));
+            }
+        }
+        let whole = |i: usize| _mm256_srai_epi32::<WEIGHT_BITS>(sums[i]);
+        let words = |i: usize| _mm256_packs_epi32(whole(i), whole(i + 1));
+        *out = cast(_mm256_packus_epi16(words(0), words(2)));
+    }
+    out.len() * 8
+}
+
+#[target_feature(enable = "avx2")]
+pub(super) fn expand_rgb(row: &[[u8; 3]], out: &mut [Bytes]) -> usize {
+    let spread = _mm_setr_epi8(0, 1, 2, -1, 3, 4, 5, -1, 6, 7, 8, -1, 9, 10, 11, -1);
+    let opaque = _mm_set1_epi32(0xff << 24);
+    let mut done = 0;
+    // Each load takes 16 bytes and uses 12.
+    for out in out.as_chunks_mut::<4>().0 {
+        let Some(bytes) = row[done..].as_flattened().first_chunk::<16>() else { break };
+        *out = cast(_mm_or_si128(_mm_shuffle_epi8(cast(*bytes), spread), opaque));
+        done += 4;
+    }
+    done
+}

@@ -1,0 +1,71 @@
+//! Code chosen at run time for the processor's vector instructions.
+//!
+//! Plain loops are compiled twice on x86-64, once with AVX2. On AArch64 they always have NEON.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+
+use crate::{pixel::Bytes, resample::Taps};
+
+/// Runs `work`, which must be inlined, compiled for the widest vectors that this processor has.
+#[inline(always)]
+pub(crate) fn wide<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2.
+        return unsafe { avx2::run(work) };
+    }
+    work()
+}
+
+/// Changes each item in place.
+#[inline(always)]
+pub(crate) fn each<T: Copy>(items: &mut [T], change: impl Fn(T) -> T) {
+    wide(
+        #[inline(always)]
+        || {
+            for item in items {
+                *item = change(*item);
+            }
+        },
+    );
+}
+
+/// Fills `out` from each item and its index.
+#[inline(always)]
+pub(crate) fn map<T: Copy, U>(items: &[T], out: &mut [U], convert: impl Fn(usize, T) -> U) {
+    wide(
+        #[inline(always)]
+        || {
+            for (index, (out, item)) in out.iter_mut().zip(items).enumerate() {
+                *out = convert(index, *item);
+            }
+        },
+    );
+}
+
+/// Declares kernels that fill the start of their output, and return how many pixels that was.
+/// The caller's portable code does the rest, which without AVX2 is everything.
+macro_rules! kernels {
+    ($($(#[$doc:meta])* fn $name:ident($($argument:ident: $type:ty),*);)*) => {$(
+        $(#[$doc])*
+        pub(crate) fn $name($($argument: $type),*) -> usize {
+            #[cfg(target_arch = "x86_64")]
+            if is_x86_feature_detected!("avx2") {
+                // SAFETY: the processor has AVX2.
+                return unsafe { avx2::$name($($argument),*) };
+            }
+            let _ = ($($argument),*);
+            0
+        }
+    )*};
+}
+
+kernels! {
+    /// Filters one row across.
+    fn filter_across(row: &[Bytes], taps: &Taps<i16>, out: &mut [Bytes]);
+    /// Sums weighted rows.
+    fn filter_down(rows: &[&[Bytes]], weights: &[i16], out: &mut [Bytes]);
+    /// Adds opaque alpha.
+    fn expand_rgb(row: &[[u8; 3]], out: &mut [Bytes]);
+}
