@@ -1,0 +1,8 @@
+//! Tests of the real binary, a module for each topic. `docs/testing.md` describes the fixtures.
+
+use vkbg_testkit::Home;
+
+/// An empty home in which `vkbg` is the binary under test.
+pub fn home() -> Home {
+    Home::new(env!("CARGO_BIN_EXE_vkbg"))
+}
