@@ -1,1 +1,58 @@
-//! Streams images into Vulkan textures off the render thread, and exports them as DMA-BUFs.
+//! Streams pictures into Vulkan textures, off the render thread, and exports them as DMA-BUFs.
+//!
+//! ```no_run
+//! use vkbg_streamer::{Mode, Options, Size, Streamer};
+//!
+//! let streamer = Streamer::new(Options::default())?;
+//! let request = streamer.request_load("photo.jpg", Size::new(1920, 1080), Mode::Cover);
+//!
+//! // A render loop would call `streamer.take(request)` once a frame, which never blocks.
+//! let texture = streamer.ready(request).wait()?;
+//!
+//! let pixels = streamer.read_back(&texture)?.wait()?;
+//! assert_eq!(pixels.bytes().len(), 1920 * 1080 * 4);
+//! # Ok::<(), vkbg_streamer::Error>(())
+//! ```
+//!
+//! 1. A [`Request`] gets a [`Sequence`] number at once, and is decoded on a reader thread.
+//! 2. The upload worker claims a slot of the ring, writes the pixels into staging, and submits the
+//!    copy to a transfer queue. The slot is Ready as soon as the submit returns.
+//! 3. The caller takes the [`Texture`], whose [`Fence`] says when the GPU has finished.
+//!
+//! A streamer opens [a device of its own](Streamer::new) or [borrows one](Streamer::with_device).
+//! It needs Vulkan 1.2, which it loads at run time, and no async runtime.
+
+mod dmabuf;
+mod error;
+mod gpu;
+mod info;
+mod options;
+mod progressive;
+mod read;
+mod readback;
+mod request;
+mod schedule;
+mod self_test;
+mod streamer;
+mod texture;
+mod thread;
+mod upload;
+mod vulkan;
+
+pub use ash;
+pub use vkbg_image::{
+    Backdrop, Color, Error as ImageError, Fit, Format, Loader, Mode, Prepared, Size, Source, Span,
+};
+
+pub use dmabuf::{DmaBuf, LINEAR, Plane};
+pub use error::Error;
+pub use info::{DeviceInfo, DeviceKind, QueueInfo, QueueKind};
+pub use options::{BorrowedDevice, BorrowedQueue, DeviceChoice, Options};
+pub use progressive::Progressive;
+pub use readback::{Mapped, Readback};
+pub use request::{Request, Scaling, Sequence};
+pub use schedule::{Ready, SlotState};
+pub use self_test::{Check, DeviceReport, Verdict, self_test};
+pub use streamer::Streamer;
+pub use texture::Texture;
+pub use vulkan::Fence;

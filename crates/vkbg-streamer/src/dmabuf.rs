@@ -1,0 +1,55 @@
+//! A texture's memory as file descriptors, for another process or device.
+
+use std::os::fd::OwnedFd;
+
+use vkbg_image::{Format, Size};
+
+use crate::vulkan::Texels;
+
+/// The DRM modifier of plain rows, which any GPU can read.
+pub const LINEAR: u64 = drm_fourcc::DrmModifier::Linear as u64;
+
+/// An image in a DMA-BUF. It stays valid while its fds are open, after the streamer is gone too.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct DmaBuf {
+    /// Its size in pixels.
+    pub size: Size,
+    /// Its pixel format; see also [`DmaBuf::fourcc`].
+    pub format: Format,
+    /// The DRM modifier that says how the pixels lie.
+    pub modifier: u64,
+    /// One plane, or more if the modifier keeps compression data apart.
+    pub planes: Vec<Plane>,
+}
+
+impl DmaBuf {
+    /// Describes a buffer for [`Streamer::import`](crate::Streamer::import).
+    pub fn new(size: Size, format: Format, modifier: u64, planes: Vec<Plane>) -> Self {
+        Self { size, format, modifier, planes }
+    }
+
+    /// Its DRM format code. That is an X format, since pictures are opaque.
+    pub fn fourcc(&self) -> u32 {
+        Texels::from(self.format).fourcc() as u32
+    }
+}
+
+/// One plane of a [`DmaBuf`].
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Plane {
+    /// The buffer that holds it.
+    pub fd: OwnedFd,
+    /// Where it starts, in bytes.
+    pub offset: u32,
+    /// The bytes from one row to the next, which is often more than a row's pixels.
+    pub stride: u32,
+}
+
+impl Plane {
+    /// A plane that starts at `offset` in `fd`.
+    pub fn new(fd: OwnedFd, offset: u32, stride: u32) -> Self {
+        Self { fd, offset, stride }
+    }
+}

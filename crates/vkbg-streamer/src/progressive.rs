@@ -1,0 +1,217 @@
+//! Textures whose mip levels arrive one at a time, smallest first.
+//!
+//! Such a request goes back in line after each level, ranked by the size of its next. That is what
+//! puts every texture's small levels before any texture's large ones.
+
+use std::fmt;
+use std::ops::Range;
+use std::pin::Pin;
+use std::sync::{Arc, Weak};
+use std::task::{Context, Poll};
+
+use parking_lot::Mutex;
+use vkbg_image::{Color, Fit, Prepared, Size, Source};
+
+use crate::error::{Error, Result};
+use crate::gpu::Gpu;
+use crate::read::{Input, Load, Reading};
+use crate::schedule::{Step, Ticket};
+use crate::thread::block_on;
+use crate::upload::{self, Content, Target, Upload};
+use crate::vulkan::ImageSpec;
+use crate::{Ready, Request, Scaling, Sequence, Streamer, Texture};
+
+/// The levels with no longer side than this are one upload, and one entry of the disk cache.
+const TAIL_SIDE: u32 = 64;
+
+pub(crate) type LevelCallback = Box<dyn Fn(Sequence, &Texture) + Send + Sync>;
+
+struct Chain {
+    /// The levels that have arrived.
+    best: Mutex<Option<Texture>>,
+    on_level: Option<LevelCallback>,
+}
+
+/// A mipmapped texture that can be drawn at once, and sharpens as its levels arrive.
+///
+/// Awaiting it gives the whole texture. Dropping it cancels the levels that are still to come.
+#[must_use = "dropping it cancels the request"]
+pub struct Progressive {
+    sequence: Sequence,
+    ready: Ready,
+    chain: Arc<Chain>,
+    placeholder: Texture,
+}
+
+impl Streamer {
+    /// Starts loading a texture with all its mip levels, which are made on a reader thread, or come
+    /// from the loader's disk cache with no decoding.
+    ///
+    /// Across all such requests the smallest waiting level goes first, and among equals the one of
+    /// highest [priority](Self::set_priority). They take no slot of the ring, are scaled by the CPU
+    /// and cannot be exported.
+    pub fn request_progressive(&self, mut request: Request) -> Result<Progressive, Error> {
+        let chain = Arc::new(Chain { best: Mutex::default(), on_level: request.on_level.take() });
+        let (priority, callback) = (request.priority, request.callback.take());
+        let mut load = request.into_load(&[]);
+        if !load.target.modifiers.is_empty() {
+            return Err(Error::CannotExport("a progressive texture has several levels".into()));
+        }
+        let color = if let Input::Picture(_, fit) = &load.input { fit.color } else { Color::BLACK };
+        let placeholder = self.shared.gpu.placeholder(color)?;
+        load.growth = Some(Growth { chain: Arc::downgrade(&chain), arrived: None });
+        let sequence = self.shared.board.add(Step::Read(load), priority, callback);
+        Ok(Progressive { sequence, ready: self.ready(sequence), chain, placeholder })
+    }
+}
+
+impl Progressive {
+    /// The request's number, for [`Streamer::set_priority`].
+    pub fn sequence(&self) -> Sequence {
+        self.sequence
+    }
+
+    /// What to draw now: the levels that have arrived, or before any has, one pixel of the fit's
+    /// colour. A texture that this gave earlier stays as it was. Never blocks.
+    pub fn texture(&self) -> Texture {
+        self.chain.best.lock().as_ref().unwrap_or(&self.placeholder).clone()
+    }
+
+    /// The levels that have arrived, or `None` while there is only the placeholder.
+    pub fn levels(&self) -> Option<Range<u32>> {
+        self.chain.best.lock().as_ref().map(Texture::levels)
+    }
+
+    /// Why no more levels will come, if the request has failed.
+    pub fn error(&self) -> Option<Error> {
+        self.ready.error()
+    }
+
+    /// Blocks until every level is Ready.
+    pub fn wait(self) -> Result<Texture, Error> {
+        block_on(self)
+    }
+}
+
+impl Future for Progressive {
+    type Output = Result<Texture, Error>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        Pin::new(&mut self.ready).poll(context)
+    }
+}
+
+impl fmt::Debug for Progressive {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (sequence, levels) = (self.sequence, self.levels());
+        f.debug_struct("Progressive").field("sequence", &sequence).field("levels", &levels).finish()
+    }
+}
+
+/// How far a progressive request has come.
+pub(crate) struct Growth {
+    /// Weak, so that a hung reader keeps no texture, and so no device, alive.
+    chain: Weak<Chain>,
+    /// The size of level 0 and the largest level uploaded, once one is.
+    arrived: Option<(Size, u32)>,
+}
+
+impl Growth {
+    /// Reads the next level from the disk cache, or failing that makes all that are missing.
+    pub fn read(self, reading: &Reading, input: Input) -> Result<Levels> {
+        if let Input::Picture(source, fit) = &input {
+            let (size, first) = match (self.arrived, source.path()) {
+                (Some((size, level)), _) => (size, level - 1),
+                (None, Some(path)) if fit.size == Size::NATIVE => with_tail(vkbg_image::probe(path)?.size),
+                (None, _) => with_tail(fit.size),
+            };
+            if let Some(pixels) = reading.loader.cached_level(source, fit, first) {
+                return self.levels(size, first, pixels, Some((source.clone(), fit.clone())));
+            }
+        }
+        let pixels = reading.fitted(input)?;
+        self.levels(pixels.size(), 0, pixels, None)
+    }
+
+    /// Level `first`, and the smaller ones that have not arrived.
+    fn levels(self, size: Size, first: u32, largest: Prepared, rest: Option<(Source, Fit)>) -> Result<Levels> {
+        let end = self.arrived.map_or(size.mip_count(), |(_, level)| level);
+        let mut pixels = vec![largest];
+        for _ in first + 1..end {
+            pixels.push(pixels[pixels.len() - 1].halved()?);
+        }
+        Ok(Levels { growth: self, size, first, pixels, rest })
+    }
+
+    /// The longer side of the level that comes next, or 0 for the tail.
+    pub fn next_side(&self) -> u32 {
+        self.arrived.map_or(0, |(size, level)| longer_side(size.mip(level - 1)))
+    }
+}
+
+/// Levels that have been read and wait to be uploaded.
+pub(crate) struct Levels {
+    pub growth: Growth,
+    /// The size of level 0.
+    size: Size,
+    /// The level that `pixels` starts with. They run down to just above those that have arrived.
+    first: u32,
+    pixels: Vec<Prepared>,
+    /// Where the levels above `first` come from.
+    rest: Option<(Source, Fit)>,
+}
+
+impl Levels {
+    pub fn to_cache(&self) -> Vec<Prepared> {
+        let (_, tail) = with_tail(self.size);
+        self.pixels.iter().take((tail + 1).saturating_sub(self.first) as usize).cloned().collect()
+    }
+
+    /// Uploads the smallest that is waiting, and puts the request back in line for the next.
+    pub fn upload(mut self, gpu: &Gpu, ticket: Ticket, target: Target) {
+        let texture = match self.upload_smallest(gpu, ticket.sequence()) {
+            Ok(texture) if texture.levels().start > 0 => texture,
+            outcome => return ticket.finish(outcome),
+        };
+        self.growth.arrived = Some((self.size, texture.levels().start));
+        ticket.resume(match self.rest.take_if(|_| self.pixels.is_empty()) {
+            Some((source, fit)) => {
+                let (input, growth) = (Input::Picture(source, fit), Some(self.growth));
+                Step::Read(Load { input, scaling: Scaling::Cpu, target, growth })
+            }
+            None => Step::Upload(Ok(Upload { content: Content::Levels(self), target })),
+        });
+    }
+
+    fn upload_smallest(&mut self, gpu: &Gpu, sequence: Sequence) -> Result<Texture> {
+        let chain = self.growth.chain.upgrade().ok_or(Error::Cancelled)?;
+        let levels = self.size.mip_count();
+        let spec = ImageSpec { levels, ..ImageSpec::new(self.size, self.pixels[0].format()) };
+        let so_far = chain.best.lock().clone();
+        let (image, level) = match so_far {
+            Some(texture) => (texture.owned_image().clone(), texture.levels().start - 1),
+            None => (gpu.image(spec)?, with_tail(self.size).1),
+        };
+        if image.spec != spec || self.pixels[0].size() != self.size.mip(self.first) {
+            return Err(Error::Unsupported("the file changed while its levels were loading".into()));
+        }
+        let pixels = self.pixels.split_off((level - self.first) as usize);
+        let fence = upload::fill(gpu, &image, level, &pixels)?;
+        let texture = Texture::new(image, level..levels, fence, &gpu.bindings);
+        let _earlier = chain.best.lock().replace(texture.clone());
+        if let Some(on_level) = &chain.on_level {
+            on_level(sequence, &texture);
+        }
+        Ok(texture)
+    }
+}
+
+/// The size, and the largest level of its tail.
+fn with_tail(size: Size) -> (Size, u32) {
+    let above = (0..size.mip_count()).take_while(|&level| longer_side(size.mip(level)) > TAIL_SIDE);
+    (size, above.count() as u32)
+}
+
+fn longer_side(size: Size) -> u32 {
+    size.width.max(size.height)
+}

@@ -1,0 +1,117 @@
+//! The upload worker: takes requests that have been read, submits them, and moves on at once.
+
+mod plan;
+mod scale;
+mod staging;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use vkbg_image::{Fit, Prepared, Unscaled};
+
+pub(crate) use staging::Staging;
+
+use crate::error::Result;
+use crate::gpu::Gpu;
+use crate::progressive::Levels;
+use crate::schedule::Ticket;
+use crate::streamer::Shared;
+use crate::vulkan::Image;
+use crate::{Fence, Texture, thread};
+
+/// Each level in staging starts at a multiple of this, which suits every format and copy engine.
+const LEVEL_ALIGNMENT: usize = 256;
+
+/// A request that has been read.
+pub(crate) struct Upload {
+    pub content: Content,
+    pub target: Target,
+}
+
+pub(crate) enum Content {
+    /// The texture's own pixels.
+    Fitted(Prepared),
+    /// A picture for the GPU to scale and lay out.
+    Unscaled(Box<Unscaled>, Fit),
+    /// The next levels of a progressive texture.
+    Levels(Levels),
+}
+
+impl Content {
+    /// The pixels that are worth keeping on disk.
+    pub fn to_cache(&self) -> Vec<Prepared> {
+        match self {
+            Self::Fitted(pixels) => vec![pixels.clone()],
+            Self::Unscaled(..) => Vec::new(),
+            Self::Levels(levels) => levels.to_cache(),
+        }
+    }
+}
+
+/// Where the texture is going.
+#[derive(Default)]
+pub(crate) struct Target {
+    /// The modifiers that an export may have. Empty if there will be no export.
+    pub modifiers: Vec<u64>,
+    /// The DRM node of the device that will import it.
+    pub consumer: Option<u64>,
+}
+
+/// Runs until the streamer shuts down.
+pub(crate) fn run(shared: &Arc<Shared>) {
+    thread::defer_to_wakers();
+    while let Some((ticket, upload)) = Ticket::next(shared) {
+        // Unwinding drops the ticket, which fails this one request.
+        if catch_unwind(AssertUnwindSafe(|| carry_out(shared, ticket, upload))).is_err() {
+            tracing::error!("an upload panicked");
+        }
+    }
+}
+
+fn carry_out(shared: &Shared, ticket: Ticket, upload: Result<Upload>) {
+    let gpu = &shared.gpu;
+    let Upload { content, target } = match upload {
+        Ok(upload) => upload,
+        Err(error) => return ticket.finish(Err(error)),
+    };
+    // Borrowing the pixels puts off the cost of freeing them until the request is Ready.
+    match content {
+        Content::Fitted(ref pixels) => ticket.finish(fitted(gpu, pixels, &target)),
+        Content::Unscaled(ref picture, fit) => ticket.finish(scale::run(gpu, picture, fit.color, &target)),
+        Content::Levels(levels) => levels.upload(gpu, ticket, target),
+    }
+}
+
+fn fitted(gpu: &Gpu, pixels: &Prepared, target: &Target) -> Result<Texture> {
+    let image = gpu.image(gpu.final_spec(pixels.size(), pixels.format(), target)?)?;
+    let fence = fill(gpu, &image, 0, std::slice::from_ref(pixels))?;
+    Ok(gpu.texture(image, fence))
+}
+
+/// Submits the pixels of consecutive levels, from `first`, on the upload queue, and publishes them.
+pub(crate) fn fill(gpu: &Gpu, image: &Arc<Image>, first: u32, levels: &[Prepared]) -> Result<Fence> {
+    let spec = &image.spec;
+    let range = first..first + levels.len() as u32;
+    let mut len = 0_usize;
+    let placed: Vec<_> = (range.clone())
+        .map(|level| {
+            let start = len.next_multiple_of(LEVEL_ALIGNMENT);
+            len = start + spec.level_bytes(level);
+            (level, start..len)
+        })
+        .collect();
+    let write = |staging: &mut [u8]| {
+        for (pixels, (level, bytes)) in levels.iter().zip(&placed) {
+            pixels.write(&mut staging[bytes.clone()], spec.texels.row_bytes(spec.level_size(*level)));
+        }
+    };
+    gpu.staging.upload(len, write, |buffer| {
+        gpu.upload.submit(|recorder| {
+            recorder.begin(image, range.clone());
+            for (level, bytes) in &placed {
+                recorder.upload(buffer, bytes.start, image, *level);
+            }
+            recorder.publish(image, range);
+        })
+    })
+}

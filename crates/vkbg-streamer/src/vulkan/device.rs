@@ -1,0 +1,190 @@
+//! The logical device, owned or borrowed, and its optional abilities, each probed once.
+
+use std::ffi::CString;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use ash::{ext, khr, vk};
+
+use super::adapter::lists;
+use super::memory::Blocks;
+use super::{Adapter, Instance, choose};
+use crate::error::{Context, Error, Result};
+use crate::{BorrowedDevice, BorrowedQueue};
+
+pub(crate) struct Device {
+    pub raw: ash::Device,
+    pub adapter: Adapter,
+    pub block_compression: bool,
+    /// Present if DMA-BUFs can cross in at least one direction.
+    pub(super) memory_fd: Option<khr::external_memory_fd::Device>,
+    /// Present if semaphores can be exported as sync files.
+    pub(super) semaphore_fd: Option<khr::external_semaphore_fd::Device>,
+    /// Without modifiers, shared images use linear tiling.
+    pub(super) has_modifiers: bool,
+    /// The queue family that stands for other devices and processes.
+    pub(super) foreign_family: u32,
+    /// The queue family that finished textures are handed to.
+    pub home_family: u32,
+    pub(super) memory_types: Vec<vk::MemoryPropertyFlags>,
+    pub(super) blocks: Blocks,
+    lost: AtomicBool,
+    owned: bool,
+}
+
+/// A device, with the queues that the streamer may submit to.
+pub(crate) struct Opened {
+    pub device: Arc<Device>,
+    pub upload: BorrowedQueue,
+    pub graphics: Option<BorrowedQueue>,
+}
+
+impl Device {
+    pub fn open(adapter: Adapter) -> Result<Opened> {
+        require_version(&adapter)?;
+        let upload = choose::upload_family(&adapter.families)
+            .ok_or_else(|| Error::NoDevice(format!("{} has no queue that copies", adapter.name)))?;
+        let graphics = choose::graphics_family(&adapter.families);
+        let queues: Vec<_> = [Some(upload), graphics.filter(|&family| family != upload)]
+            .into_iter()
+            .flatten()
+            .map(|family| {
+                vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[0.0])
+            })
+            .collect();
+
+        let instance = &adapter.instance.raw;
+        let wanted = BorrowedDevice::EXTENSIONS.iter().copied();
+        let extensions: Vec<CString> =
+            wanted.filter(|name| lists(&adapter.extensions, name)).map(Into::into).collect();
+        let names: Vec<_> = extensions.iter().map(|name| name.as_ptr()).collect();
+        // SAFETY: the adapter belongs to the instance.
+        let available = unsafe { instance.get_physical_device_features(adapter.raw) };
+        let features = vk::PhysicalDeviceFeatures {
+            texture_compression_bc: available.texture_compression_bc,
+            ..Default::default()
+        };
+        let mut timelines =
+            vk::PhysicalDeviceTimelineSemaphoreFeatures::default().timeline_semaphore(true);
+        let info = vk::DeviceCreateInfo::default()
+            .queue_create_infos(&queues)
+            .enabled_extension_names(&names)
+            .enabled_features(&features)
+            .push_next(&mut timelines);
+        // SAFETY: the adapter reported each family, extension and feature, and Vulkan 1.2
+        // guarantees timeline semaphores.
+        let raw = unsafe { instance.create_device(adapter.raw, &info, None) }
+            .context("vkCreateDevice")?;
+
+        // SAFETY: one queue of each of these families was asked for.
+        let queue = |family| BorrowedQueue::exclusive(unsafe { raw.get_device_queue(family, 0) }, family);
+        let home = graphics.unwrap_or(upload);
+        let (upload, graphics) = (queue(upload), graphics.map(queue));
+        let device = Self::new(adapter, raw, &features, &extensions, home, true);
+        Ok(Opened { device, upload, graphics })
+    }
+
+    /// # Safety
+    /// As for [`Streamer::with_device`](crate::Streamer::with_device).
+    pub unsafe fn borrow(lent: BorrowedDevice) -> Result<Opened> {
+        let instance = Instance::borrowed(lent.instance);
+        // SAFETY: the caller vouches that the physical device belongs to the instance.
+        let adapter = unsafe { Adapter::probe(&instance, lent.physical_device) }?;
+        require_version(&adapter)?;
+        let graphics = lent.graphics.as_ref().map(|queue| queue.family);
+        let home = graphics.or(lent.render_family).unwrap_or(lent.upload.family);
+        let flags = |family: u32| adapter.families.get(family as usize).copied().unwrap_or_default();
+        if let Some(family) = [lent.upload.family, home]
+            .into_iter()
+            .find(|&family| choose::upload_family(&[flags(family)]).is_none())
+        {
+            return Err(Error::NoDevice(format!("queue family {family} is absent or cannot copy")));
+        }
+        if graphics.is_some_and(|family| choose::graphics_family(&[flags(family)]).is_none()) {
+            return Err(Error::NoDevice("the graphics queue must both draw and compute".into()));
+        }
+        let device = Self::new(adapter, lent.device, &lent.features, &lent.extensions, home, false);
+        Ok(Opened { device, upload: lent.upload, graphics: lent.graphics })
+    }
+
+    fn new(
+        adapter: Adapter,
+        raw: ash::Device,
+        features: &vk::PhysicalDeviceFeatures,
+        extensions: &[CString],
+        home_family: u32,
+        owned: bool,
+    ) -> Arc<Self> {
+        let instance = &adapter.instance.raw;
+        let has = |name| lists(extensions, name);
+        // SAFETY: the adapter belongs to the instance.
+        let memory = unsafe { instance.get_physical_device_memory_properties(adapter.raw) };
+        Arc::new(Self {
+            block_compression: features.texture_compression_bc == vk::TRUE,
+            memory_fd: (has(khr::external_memory_fd::NAME) && has(ext::external_memory_dma_buf::NAME))
+                .then(|| khr::external_memory_fd::Device::new(instance, &raw)),
+            semaphore_fd: (has(khr::external_semaphore_fd::NAME) && exports_sync_files(&adapter))
+                .then(|| khr::external_semaphore_fd::Device::new(instance, &raw)),
+            has_modifiers: has(ext::image_drm_format_modifier::NAME),
+            foreign_family: if has(ext::queue_family_foreign::NAME) {
+                vk::QUEUE_FAMILY_FOREIGN_EXT
+            } else {
+                vk::QUEUE_FAMILY_EXTERNAL
+            },
+            home_family,
+            memory_types: memory.memory_types_as_slice().iter().map(|t| t.property_flags).collect(),
+            blocks: Blocks::default(),
+            lost: AtomicBool::new(false),
+            owned,
+            raw,
+            adapter,
+        })
+    }
+
+    pub fn has_sync_files(&self) -> bool {
+        self.semaphore_fd.is_some()
+    }
+
+    /// The longest side of an image.
+    pub fn max_side(&self) -> u32 {
+        self.adapter.properties.limits.max_image_dimension2_d
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.lost.load(Ordering::Acquire)
+    }
+
+    pub(super) fn mark_lost(&self) {
+        self.lost.store(true, Ordering::Release);
+    }
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        if self.owned {
+            // SAFETY: every child object holds its device, so none is left, and each submission
+            // held some until it was done.
+            unsafe { self.raw.destroy_device(None) };
+        }
+    }
+}
+
+fn require_version(adapter: &Adapter) -> Result<()> {
+    if adapter.properties.api_version < vk::API_VERSION_1_2 {
+        let name = &adapter.name;
+        return Err(Error::NoDevice(format!("{name} lacks Vulkan 1.2; update its driver")));
+    }
+    Ok(())
+}
+
+fn exports_sync_files(adapter: &Adapter) -> bool {
+    let info = vk::PhysicalDeviceExternalSemaphoreInfo::default()
+        .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
+    let mut properties = vk::ExternalSemaphoreProperties::default();
+    let instance = &adapter.instance.raw;
+    // SAFETY: the adapter belongs to the instance, and the query is core since Vulkan 1.1.
+    unsafe {
+        instance.get_physical_device_external_semaphore_properties(adapter.raw, &info, &mut properties);
+    }
+    properties.external_semaphore_features.contains(vk::ExternalSemaphoreFeatureFlags::EXPORTABLE)
+}

@@ -1,0 +1,54 @@
+//! What an image's texels are, in Vulkan's terms and the kernel's.
+
+use ash::vk;
+use drm_fourcc::DrmFourcc;
+use vkbg_image::{Format, Size};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Texels {
+    pub vulkan: vk::Format,
+    /// The format of the pixels, once any compression is undone.
+    pub format: Format,
+    /// The side of a block in pixels: 1 unless compressed.
+    block_side: u32,
+    block_bytes: usize,
+}
+
+impl Texels {
+    /// The bytes in one tightly packed row of blocks.
+    pub fn row_bytes(self, size: Size) -> usize {
+        size.width.div_ceil(self.block_side) as usize * self.block_bytes
+    }
+
+    /// The bytes in one tightly packed level.
+    pub fn bytes(self, size: Size) -> usize {
+        self.row_bytes(size) * size.height.div_ceil(self.block_side) as usize
+    }
+
+    /// Vulkan names bytes in memory order and DRM names them in a little-endian word, so the
+    /// 8-bit names read backwards. Pictures are opaque, so these are the X formats.
+    pub fn fourcc(self) -> DrmFourcc {
+        match self.vulkan {
+            vk::Format::B8G8R8A8_UNORM => DrmFourcc::Xrgb8888,
+            vk::Format::A2R10G10B10_UNORM_PACK32 => DrmFourcc::Xrgb2101010,
+            vk::Format::A2B10G10R10_UNORM_PACK32 => DrmFourcc::Xbgr2101010,
+            vk::Format::R16G16B16A16_SFLOAT => DrmFourcc::Xbgr16161616f,
+            _ => DrmFourcc::Xbgr8888,
+        }
+    }
+}
+
+impl From<Format> for Texels {
+    /// UNORM and not sRGB formats, so that blits work on encoded values, as image viewers do.
+    fn from(format: Format) -> Self {
+        let vulkan = match format {
+            Format::Bgra8 => vk::Format::B8G8R8A8_UNORM,
+            Format::Rgba8 => vk::Format::R8G8B8A8_UNORM,
+            Format::Bgr10 => vk::Format::A2R10G10B10_UNORM_PACK32,
+            Format::Rgb10 => vk::Format::A2B10G10R10_UNORM_PACK32,
+            Format::Rgba16Float => vk::Format::R16G16B16A16_SFLOAT,
+            other => unreachable!("{other:?} has no Vulkan format"),
+        };
+        Self { vulkan, format, block_side: 1, block_bytes: format.bytes_per_pixel() }
+    }
+}

@@ -1,0 +1,147 @@
+//! A queue: records and submits work, and lets go of what the work used once it is done.
+
+use std::any::Any;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, PoisonError};
+
+use ash::vk;
+use parking_lot::Mutex;
+
+use super::commands::Commands;
+use super::fence::Timeline;
+use super::semaphore::SyncFile;
+use super::{Device, Fence, Recorder};
+use crate::BorrowedQueue;
+use crate::error::{Context, Error, Result};
+use crate::thread::Worker;
+
+/// Everything that one submission keeps alive.
+struct InFlight {
+    value: u64,
+    commands: Commands,
+    kept: Vec<Arc<dyn Any + Send + Sync>>,
+}
+
+/// The part of a queue that exists until it is closed.
+struct Open {
+    submitted: u64,
+    /// Declared before `_retirer`, whose thread ends only when this is dropped.
+    in_flight: Sender<InFlight>,
+    _retirer: Worker,
+}
+
+pub(crate) struct Queue {
+    device: Arc<Device>,
+    lent: BorrowedQueue,
+    timeline: Arc<Timeline>,
+    spare_commands: Arc<Mutex<Vec<Commands>>>,
+    /// Held from recording to submitting, so that ownership transfers run in the order recorded.
+    open: Mutex<Option<Open>>,
+}
+
+impl Queue {
+    pub fn new(device: &Arc<Device>, lent: BorrowedQueue) -> Result<Self> {
+        let timeline = Arc::new(Timeline::new(device)?);
+        let spare_commands = Arc::<Mutex<Vec<Commands>>>::default();
+        let (in_flight, submissions) = mpsc::channel();
+        let retirer = Worker::spawn("vkbg-retire", {
+            let (timeline, spare_commands) = (timeline.clone(), spare_commands.clone());
+            move || retire(submissions, &timeline, &spare_commands)
+        })?;
+        let open = Mutex::new(Some(Open { submitted: 0, in_flight, _retirer: retirer }));
+        Ok(Self { device: device.clone(), lent, timeline, spare_commands, open })
+    }
+
+    pub fn family(&self) -> u32 {
+        self.lent.family
+    }
+
+    /// A fence with nothing to wait for.
+    pub fn signalled(&self) -> Fence {
+        Fence { timeline: self.timeline.clone(), value: 0, sync_file: None }
+    }
+
+    /// Submits what `record` records, without waiting for it. Other users of this queue wait
+    /// while `record` runs, so allocate beforehand.
+    pub fn submit(&self, record: impl FnOnce(&mut Recorder)) -> Result<Fence> {
+        let mut open = self.open.lock();
+        let open = open.as_mut().ok_or(Error::ShutDown)?;
+        if self.device.is_lost() {
+            return Err(Error::DeviceLost);
+        }
+        let spare = self.spare_commands.lock().pop();
+        let mut commands = spare.map_or_else(|| Commands::new(&self.device, self.family()), Ok)?;
+        commands.begin()?;
+        let mut recorder = Recorder::new(&self.device, self.family(), commands.raw);
+        record(&mut recorder);
+        let recorded = recorder.finish();
+        commands.end()?;
+
+        let sync_file = if recorded.publishes { SyncFile::new(&self.device)? } else { None };
+        let (value, sync_file) = (open.submitted + 1, sync_file.map(Arc::new));
+        let fence = Fence { timeline: self.timeline.clone(), value, sync_file };
+        self.send(commands.raw, &recorded.waits, &fence).inspect_err(|error| {
+            if matches!(error, Error::DeviceLost) {
+                self.device.mark_lost();
+            }
+        })?;
+        open.submitted = value;
+
+        let mut kept = recorded.kept;
+        kept.push(Arc::new((recorded.waits, fence.clone())));
+        if let Err(unsent) = open.in_flight.send(InFlight { value, commands, kept }) {
+            // A waker panicked on the retiring thread. A leak is safe, and destroying is not.
+            std::mem::forget(unsent);
+            return Err(Error::Panicked);
+        }
+        Ok(fence)
+    }
+
+    fn send(&self, commands: vk::CommandBuffer, waits: &[Fence], fence: &Fence) -> Result<()> {
+        let (waited, wait_values): (Vec<_>, Vec<_>) = waits.iter().map(Fence::timeline_point).unzip();
+        let stages = vec![vk::PipelineStageFlags::ALL_COMMANDS; waits.len()];
+        let binary = fence.sync_file.as_ref().map(|file| (file.semaphore.raw, 0));
+        // The timeline comes last, so that reaching it means that the other is no longer in use.
+        let (signalled, signal_values): (Vec<_>, Vec<_>) =
+            binary.into_iter().chain([fence.timeline_point()]).unzip();
+        let mut values = vk::TimelineSemaphoreSubmitInfo::default()
+            .wait_semaphore_values(&wait_values)
+            .signal_semaphore_values(&signal_values);
+        let commands = [commands];
+        let info = vk::SubmitInfo::default()
+            .wait_semaphores(&waited)
+            .wait_dst_stage_mask(&stages)
+            .command_buffers(&commands)
+            .signal_semaphores(&signalled)
+            .push_next(&mut values);
+        let lock = self.lent.lock.as_ref();
+        let _guard = lock.map(|lock| lock.lock().unwrap_or_else(PoisonError::into_inner));
+        // SAFETY: our lock and the lender's keep others off the queue; every wait is on work that
+        // is already submitted; and all that the commands use is kept until they are done.
+        unsafe { self.device.raw.queue_submit(self.lent.queue, &[info], vk::Fence::null()) }
+            .context("vkQueueSubmit")
+    }
+
+    /// Gives back the command buffers that are not in flight.
+    pub fn trim(&self) {
+        self.spare_commands.lock().clear();
+    }
+
+    /// Refuses new work, and waits for the GPU to finish what there is.
+    pub fn close(&self) {
+        let open = self.open.lock().take();
+        drop(open);
+        self.trim();
+    }
+}
+
+/// Follows the GPU through the submissions, and sleeps when there is none.
+fn retire(submissions: Receiver<InFlight>, timeline: &Timeline, spare: &Mutex<Vec<Commands>>) {
+    for InFlight { value, commands, kept } in submissions {
+        let outcome = timeline.wait_for_gpu(value);
+        // Letting go first means that whoever sees the fence signalled can reuse all this.
+        spare.lock().push(commands);
+        drop(kept);
+        timeline.publish(value, outcome);
+    }
+}

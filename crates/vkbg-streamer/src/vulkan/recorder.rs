@@ -1,0 +1,218 @@
+//! Records one submission, and notes what it must keep alive and wait for.
+//!
+//! An image's life is [`begin`](Recorder::begin), writes, and [`publish`](Recorder::publish).
+//! A later submission that reads it calls [`acquire`](Recorder::acquire) with that one's fence.
+
+use std::any::Any;
+use std::ops::Range;
+use std::sync::Arc;
+
+use ash::vk;
+use vkbg_image::Size;
+
+use super::image::{Handover, extent, subresources};
+use super::{Buffer, Device, Fence, Image};
+
+const GENERAL: vk::ImageLayout = vk::ImageLayout::GENERAL;
+const ALL: vk::PipelineStageFlags = vk::PipelineStageFlags::ALL_COMMANDS;
+
+/// A rectangle of pixels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Area {
+    pub x: u32,
+    pub y: u32,
+    pub size: Size,
+}
+
+impl Area {
+    pub fn whole(size: Size) -> Self {
+        Self { x: 0, y: 0, size }
+    }
+
+    fn corners(self) -> [vk::Offset3D; 2] {
+        let (x, y) = (self.x as i32, self.y as i32);
+        let (width, height) = (self.size.width as i32, self.size.height as i32);
+        [vk::Offset3D { x, y, z: 0 }, vk::Offset3D { x: x + width, y: y + height, z: 1 }]
+    }
+
+    fn is_inside(self, image: &Image) -> bool {
+        let Size { width, height } = image.spec.size;
+        self.x + self.size.width <= width && self.y + self.size.height <= height
+    }
+}
+
+/// What the queue must know about a recording.
+#[derive(Default)]
+pub(super) struct Recorded {
+    pub kept: Vec<Arc<dyn Any + Send + Sync>>,
+    pub waits: Vec<Fence>,
+    /// It finishes an image, whose consumer may want a sync file.
+    pub publishes: bool,
+}
+
+pub(crate) struct Recorder<'a> {
+    pub device: &'a Device,
+    pub raw: vk::CommandBuffer,
+    family: u32,
+    recorded: Recorded,
+    /// DMA-BUFs that were acquired for reading, and go back at the end.
+    on_loan: Vec<Arc<Image>>,
+}
+
+impl<'a> Recorder<'a> {
+    pub(super) fn new(device: &'a Device, family: u32, raw: vk::CommandBuffer) -> Self {
+        Self { device, raw, family, recorded: Recorded::default(), on_loan: Vec::new() }
+    }
+
+    pub(super) fn finish(mut self) -> Recorded {
+        for image in std::mem::take(&mut self.on_loan) {
+            self.release(&image, 0..1, self.device.foreign_family);
+        }
+        self.recorded
+    }
+
+    /// Keeps an object alive until the GPU is done with this submission.
+    pub fn keep(&mut self, object: &Arc<impl Any + Send + Sync>) {
+        self.recorded.kept.push(object.clone());
+    }
+
+    /// Makes levels ready for writing on this queue, discarding what they held and whose they were.
+    pub fn begin(&mut self, image: &Arc<Image>, levels: Range<u32>) {
+        image.take_handovers(levels.clone());
+        let barrier = image.barrier(levels).old_layout(vk::ImageLayout::UNDEFINED);
+        self.image_barrier(image, barrier.dst_access_mask(vk::AccessFlags::MEMORY_WRITE));
+    }
+
+    /// Hands finished levels on: a DMA-BUF to the world outside, any other to the home family.
+    pub fn publish(&mut self, image: &Arc<Image>, levels: Range<u32>) {
+        let Device { foreign_family, home_family, .. } = *self.device;
+        self.release(image, levels, image.spec.sharing.map_or(home_family, |_| foreign_family));
+        self.recorded.publishes = true;
+    }
+
+    /// Waits for the submission that published these levels, and takes them over for reading.
+    /// This is a queue of the home family, unless the image is a DMA-BUF.
+    pub fn acquire(&mut self, image: &Arc<Image>, levels: Range<u32>, published: &Fence) {
+        self.keep(image);
+        self.recorded.waits.push(published.clone());
+        for Handover { from, levels } in image.take_handovers(levels) {
+            self.image_barrier(image, image.acquire_barrier(from, self.family, levels));
+            if from == self.device.foreign_family {
+                self.on_loan.push(image.clone());
+            }
+        }
+    }
+
+    fn release(&mut self, image: &Arc<Image>, levels: Range<u32>, to: u32) {
+        if to == self.family {
+            return self.barrier();
+        }
+        let barrier = (image.barrier(levels.clone()))
+            .src_access_mask(vk::AccessFlags::MEMORY_WRITE)
+            .src_queue_family_index(self.family)
+            .dst_queue_family_index(to);
+        self.image_barrier(image, barrier);
+        let from = if to == self.device.foreign_family { to } else { self.family };
+        image.handovers.lock().push(Handover { from, levels });
+    }
+
+    fn image_barrier(&mut self, image: &Arc<Image>, barrier: vk::ImageMemoryBarrier) {
+        self.keep(image);
+        let flags = vk::DependencyFlags::empty();
+        // SAFETY: the buffer is recording, the image is kept, and every queue has this stage.
+        unsafe { self.device.raw.cmd_pipeline_barrier(self.raw, ALL, ALL, flags, &[], &[], &[barrier]) };
+    }
+
+    /// Orders all that follows on this queue after all that came before.
+    pub fn barrier(&mut self) {
+        self.memory_barrier(ALL, vk::AccessFlags::MEMORY_READ | vk::AccessFlags::MEMORY_WRITE);
+    }
+
+    fn memory_barrier(&mut self, stage: vk::PipelineStageFlags, access: vk::AccessFlags) {
+        let barrier = vk::MemoryBarrier::default()
+            .src_access_mask(vk::AccessFlags::MEMORY_WRITE)
+            .dst_access_mask(access);
+        let flags = vk::DependencyFlags::empty();
+        // SAFETY: the buffer is recording, and every queue has the stages used here.
+        unsafe { self.device.raw.cmd_pipeline_barrier(self.raw, ALL, stage, flags, &[barrier], &[], &[]) };
+    }
+
+    /// Fills a level from tightly packed rows at `offset`, which is a multiple of 16.
+    pub fn upload(&mut self, buffer: &Arc<Buffer>, offset: usize, image: &Arc<Image>, level: u32) {
+        let regions = [self.whole_level(buffer, offset, image, level)];
+        // SAFETY: both objects are kept, and the region lies inside both.
+        unsafe {
+            self.device.raw.cmd_copy_buffer_to_image(self.raw, buffer.raw(), image.raw(), GENERAL, &regions);
+        }
+    }
+
+    /// Copies a level into tightly packed rows, for the CPU to read once the fence has signalled.
+    pub fn download(&mut self, image: &Arc<Image>, level: u32, buffer: &Arc<Buffer>) {
+        let regions = [self.whole_level(buffer, 0, image, level)];
+        // SAFETY: both objects are kept, and the region lies inside both.
+        unsafe {
+            self.device.raw.cmd_copy_image_to_buffer(self.raw, image.raw(), GENERAL, buffer.raw(), &regions);
+        }
+        self.memory_barrier(vk::PipelineStageFlags::HOST, vk::AccessFlags::HOST_READ);
+    }
+
+    fn whole_level(&mut self, buffer: &Arc<Buffer>, offset: usize, image: &Arc<Image>, level: u32) -> vk::BufferImageCopy {
+        assert!(level < image.spec.levels && offset + image.spec.level_bytes(level) <= buffer.len());
+        self.keep(buffer);
+        self.keep(image);
+        vk::BufferImageCopy::default()
+            .buffer_offset(offset as u64)
+            .image_subresource(layer(level))
+            .image_extent(extent(image.spec.level_size(level)))
+    }
+
+    /// Copies `area` to `(x, y)` in an image of the same format, or elsewhere in the same image.
+    pub fn copy(&mut self, from: &Arc<Image>, area: Area, to: &Arc<Image>, (x, y): (u32, u32)) {
+        let target = Area { x, y, ..area };
+        assert!(area.is_inside(from) && target.is_inside(to) && from.spec.texels == to.spec.texels);
+        self.keep(from);
+        self.keep(to);
+        let region = vk::ImageCopy::default()
+            .src_subresource(layer(0))
+            .src_offset(area.corners()[0])
+            .dst_subresource(layer(0))
+            .dst_offset(target.corners()[0])
+            .extent(extent(area.size));
+        // SAFETY: both images are kept, and the region lies inside both.
+        unsafe { self.device.raw.cmd_copy_image(self.raw, from.raw(), GENERAL, to.raw(), GENERAL, &[region]) };
+    }
+
+    /// Scales `area` onto `target`, bilinearly. Only for optimal tiling on the graphics queue.
+    pub fn blit(&mut self, from: &Arc<Image>, area: Area, to: &Arc<Image>, target: Area) {
+        assert!(area.is_inside(from) && target.is_inside(to));
+        self.keep(from);
+        self.keep(to);
+        let regions = [vk::ImageBlit::default()
+            .src_subresource(layer(0))
+            .src_offsets(area.corners())
+            .dst_subresource(layer(0))
+            .dst_offsets(target.corners())];
+        let (from, to) = (from.raw(), to.raw());
+        // SAFETY: both images are kept, and the regions lie inside them.
+        unsafe {
+            self.device.raw.cmd_blit_image(self.raw, from, GENERAL, to, GENERAL, &regions, vk::Filter::LINEAR);
+        }
+    }
+
+    /// Fills the first level with one colour. Only on the graphics queue.
+    pub fn clear(&mut self, image: &Arc<Image>, rgba: [f32; 4]) {
+        self.keep(image);
+        let color = vk::ClearColorValue { float32: rgba };
+        // SAFETY: the image is kept, and its format is neither integer nor compressed.
+        unsafe {
+            self.device.raw.cmd_clear_color_image(self.raw, image.raw(), GENERAL, &color, &[subresources(0..1)]);
+        }
+    }
+}
+
+fn layer(level: u32) -> vk::ImageSubresourceLayers {
+    vk::ImageSubresourceLayers::default()
+        .aspect_mask(vk::ImageAspectFlags::COLOR)
+        .mip_level(level)
+        .layer_count(1)
+}

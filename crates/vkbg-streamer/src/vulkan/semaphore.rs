@@ -1,0 +1,75 @@
+//! Semaphores: timelines, and binary ones that become sync files.
+
+use std::os::fd::{FromRawFd, OwnedFd};
+use std::sync::{Arc, OnceLock};
+
+use ash::vk;
+
+use super::Device;
+use super::external::close_on_exec;
+use crate::error::{Context, Error, Result};
+
+const SYNC_FD: vk::ExternalSemaphoreHandleTypeFlags = vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD;
+
+pub(super) struct Semaphore {
+    pub device: Arc<Device>,
+    pub raw: vk::Semaphore,
+}
+
+impl Semaphore {
+    pub fn timeline(device: &Arc<Device>) -> Result<Self> {
+        let mut kind = vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
+        Self::new(device, &vk::SemaphoreCreateInfo::default().push_next(&mut kind))
+    }
+
+    fn new(device: &Arc<Device>, info: &vk::SemaphoreCreateInfo) -> Result<Self> {
+        // SAFETY: timelines are always enabled, and sync files are asked for only where supported.
+        let raw = unsafe { device.raw.create_semaphore(info, None) }.context("vkCreateSemaphore")?;
+        Ok(Self { device: device.clone(), raw })
+    }
+}
+
+impl Drop for Semaphore {
+    fn drop(&mut self) {
+        // SAFETY: a submission holds the semaphores that it uses, so none uses this one.
+        unsafe { self.device.raw.destroy_semaphore(self.raw, None) };
+    }
+}
+
+/// A binary semaphore that one submission signals. A timeline cannot be exported as a sync file.
+pub(super) struct SyncFile {
+    pub semaphore: Semaphore,
+    /// Exporting resets the semaphore, so it is done once, and the fd is copied from then on.
+    exported: OnceLock<Result<Option<OwnedFd>>>,
+}
+
+impl SyncFile {
+    /// `None` if the device has no sync files.
+    pub fn new(device: &Arc<Device>) -> Result<Option<Self>> {
+        if !device.has_sync_files() {
+            return Ok(None);
+        }
+        let mut export = vk::ExportSemaphoreCreateInfo::default().handle_types(SYNC_FD);
+        let semaphore = Semaphore::new(device, &vk::SemaphoreCreateInfo::default().push_next(&mut export))?;
+        Ok(Some(Self { semaphore, exported: OnceLock::new() }))
+    }
+
+    /// A sync file, or `None` if it has already signalled. Only for after the submit.
+    pub fn fd(&self) -> Result<Option<OwnedFd>> {
+        let exported = self.exported.get_or_init(|| self.export()).as_ref().map_err(Error::clone)?;
+        let copy = exported.as_ref().map(OwnedFd::try_clone).transpose();
+        copy.map_err(|cause| Error::system("duplicate a sync file", cause))
+    }
+
+    fn export(&self) -> Result<Option<OwnedFd>> {
+        let Semaphore { device, raw } = &self.semaphore;
+        let functions = device.semaphore_fd.as_ref().expect("made only where there are sync files");
+        let info = vk::SemaphoreGetFdInfoKHR::default().semaphore(*raw).handle_type(SYNC_FD);
+        // SAFETY: the semaphore is exportable, and its signal and all before it are submitted.
+        match unsafe { functions.get_semaphore_fd(&info) }.context("vkGetSemaphoreFdKHR")? {
+            -1 => Ok(None),
+            // SAFETY: the export gave us a new fd.
+            fd => close_on_exec(unsafe { OwnedFd::from_raw_fd(fd) }).map(Some),
+        }
+    }
+}
