@@ -1,0 +1,64 @@
+use super::read;
+
+#[test]
+fn a_mistake_gives_file_line_cause_and_remedy() {
+    assert_eq!(
+        read("[background]\r\n\r\nmode = \"covr\"\r\n").unwrap_err(),
+        "/conf/config.toml:3:8: mode: unknown value `covr`; did you mean `cover`? \
+         (valid: cover, contain, stretch, tile, center)\n  3 | mode = \"covr\""
+    );
+}
+
+#[test]
+fn each_mistake_is_explained() {
+    for (line, explanation) in [
+        ("intervall = '5m'", "unknown key `intervall`; did you mean `interval`?"),
+        ("colour = '#fff'", "did you mean `color`?"),
+        ("Mode = 'tile'", "did you mean `mode`?"),
+        ("backend = 'cpu'", "`backend` belongs under [gpu]"),
+        ("[outputs.DP-1]", "unknown section `outputs`; did you mean `output`?"),
+        ("interval = 300", "`300` needs a unit, such as \"300s\" or \"300m\""),
+        ("interval = '1h 30'", "needs a unit"),
+        ("interval = '5 mints'", "unknown unit `mints`"),
+        ("interval = '1,5h'", "is not a number and a unit"),
+        ("interval = '-5m'", "is not a number and a unit"),
+        ("interval = 'nevr'", "or \"never\""),
+        ("interval = '0s'", "must be above zero"),
+        ("interval = '99999999999 weeks'", "too large"),
+        ("order = 'xyz'", "use one of: shuffle, name, name-reversed, newest"),
+        ("color = '#12'", "#12"),
+        ("mode = cover", "must be quoted"),
+        ("mode = ['tile']", "expected one value, found a list"),
+        ("path = '$NOWHERE/a'", "$NOWHERE is not set"),
+        ("path = '${HOME'", "no closing"),
+        ("path = ''", "path = []"),
+        ("path = [1]", "expected text in quotes, found a number"),
+        ("blur = -1", "not a number from 0 to 1000"),
+        ("blur = nan", "not a number from 0 to 1000"),
+        ("transition_duration = '5m'", "the limit is \"60s\""),
+        ("on_change = 'wal -i {path}'", "no shell runs it"),
+        ("schedule = [{ path = 'a' }]", "needs a time and a path"),
+        ("schedule = [{ from = '25:00', path = 'a' }]", "not a time of day"),
+        (
+            "schedule = [{ from = '8pm', path = 'a' }, { from = '20:00', path = 'b' }]",
+            "two entries",
+        ),
+    ] {
+        let error = read(format!("[background]\n{line}")).unwrap_err();
+        assert!(
+            error.starts_with("/conf/config.toml:2:") && error.contains(explanation),
+            "{error}"
+        );
+    }
+    for (text, explanation) in [
+        (&b"path = '/a'"[..], "`path` belongs under [background]"),
+        (b"[output]\nmode = 'tile'", "as in [output.\"DP-1\"]"),
+        (b"[gpu]\nring_size = 0", "not a whole number from 1 to 64"),
+        (b"[gpu]\nmin_staging = 32", "such as \"32MiB\""),
+        (b"[background]\nspan = true\nindependent = true", ":3:15: independent: `span` shows one"),
+        (b"[background]\npath = '/caf\xe9'", "save the file as UTF-8"),
+    ] {
+        let error = read(text).unwrap_err();
+        assert!(error.contains(explanation), "{error}");
+    }
+}

@@ -1,0 +1,6 @@
+//! Tests of the pure parts. The daemon's own tests cover the rest on real folders.
+
+mod machine;
+mod names;
+mod schedule;
+mod store;

@@ -1,0 +1,57 @@
+//! Life as a systemd user service: readiness, socket activation, the journal, and the unit files.
+//! Outside systemd, each of these does nothing or the plain thing.
+
+mod install;
+mod logging;
+
+use std::ffi::OsString;
+use std::os::fd::{FromRawFd, OwnedFd};
+use std::process::Stdio;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use sd_notify::NotifyState;
+
+pub use install::install;
+pub use logging::init_logging;
+
+/// Variables that systemd addresses to this process alone, and that a child must not act on.
+pub const PRIVATE_VARIABLES: [&str; 4] =
+    ["NOTIFY_SOCKET", "LISTEN_PID", "LISTEN_FDS", "LISTEN_FDNAMES"];
+
+/// Tells the service manager `READY=1`, `RELOADING=1`, `STOPPING=1` or `STATUS=...`.
+pub fn notify(state: &str) {
+    let mut states = vec![NotifyState::Custom(state)];
+    if state.starts_with("RELOADING") {
+        states.extend(NotifyState::monotonic_usec_now());
+    }
+    if let Err(error) = sd_notify::notify(&states) {
+        tracing::warn!("cannot tell the service manager {state}: {error}");
+    }
+}
+
+/// The listening socket that `vkbg.socket` passed in, the first time this is called.
+pub fn activated_socket() -> Option<OwnedFd> {
+    static TAKEN: AtomicBool = AtomicBool::new(false);
+    if TAKEN.swap(true, Ordering::Relaxed) {
+        return None;
+    }
+    let fd = sd_notify::listen_fds().ok()?.next()?;
+    // SAFETY: `listen_fds` has checked that the fd is open and was passed to this very process,
+    // and `TAKEN` gives it one owner.
+    Some(unsafe { OwnedFd::from_raw_fd(fd) })
+}
+
+/// `WAYLAND_DISPLAY` as the service manager has it now. A compositor that started after this
+/// service exports it there, too late for this process to inherit.
+pub async fn manager_wayland_display() -> Option<OsString> {
+    std::env::var_os("NOTIFY_SOCKET")?;
+    let mut command = tokio::process::Command::new("systemctl");
+    command.args(["--user", "show-environment"]).stdin(Stdio::null()).kill_on_drop(true);
+    for name in PRIVATE_VARIABLES {
+        command.env_remove(name);
+    }
+    let output = tokio::time::timeout(Duration::from_secs(2), command.output()).await.ok()?.ok()?;
+    let listing = String::from_utf8_lossy(&output.stdout);
+    listing.lines().find_map(|line| line.strip_prefix("WAYLAND_DISPLAY=")).map(OsString::from)
+}
