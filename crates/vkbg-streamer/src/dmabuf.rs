@@ -7,7 +7,7 @@ use vkbg_image::{Format, Size};
 use crate::vulkan::Texels;
 
 /// The DRM modifier of plain rows, which any GPU can read.
-pub const LINEAR: u64 = drm_fourcc::DrmModifier::Linear as u64;
+pub const LINEAR: u64 = 0;
 
 /// An image in a DMA-BUF. It stays valid while its fds are open, after the streamer is gone too.
 #[derive(Debug)]

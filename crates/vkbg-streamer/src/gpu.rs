@@ -60,7 +60,8 @@ impl Gpu {
 
     /// The queue that blits, clears and dispatches. It is of the home family.
     pub fn graphics(&self) -> Result<&Queue> {
-        let missing = || Error::Unsupported("this needs a graphics queue, and none was lent".into());
+        let missing =
+            || Error::Unsupported("this needs a graphics queue, and none was lent".into());
         self.graphics.as_deref().ok_or_else(missing)
     }
 

@@ -122,7 +122,9 @@ impl Growth {
         if let Input::Picture(source, fit) = &input {
             let (size, first) = match (self.arrived, source.path()) {
                 (Some((size, level)), _) => (size, level - 1),
-                (None, Some(path)) if fit.size == Size::NATIVE => with_tail(vkbg_image::probe(path)?.size),
+                (None, Some(path)) if fit.size == Size::NATIVE => {
+                    with_tail(vkbg_image::probe(path)?.size)
+                }
                 (None, _) => with_tail(fit.size),
             };
             if let Some(pixels) = reading.loader.cached_level(source, fit, first) {
@@ -134,7 +136,13 @@ impl Growth {
     }
 
     /// Level `first`, and the smaller ones that have not arrived.
-    fn levels(self, size: Size, first: u32, largest: Prepared, rest: Option<(Source, Fit)>) -> Result<Levels> {
+    fn levels(
+        self,
+        size: Size,
+        first: u32,
+        largest: Prepared,
+        rest: Option<(Source, Fit)>,
+    ) -> Result<Levels> {
         let end = self.arrived.map_or(size.mip_count(), |(_, level)| level);
         let mut pixels = vec![largest];
         for _ in first + 1..end {
@@ -193,7 +201,9 @@ impl Levels {
             None => (gpu.image(spec)?, with_tail(self.size).1),
         };
         if image.spec != spec || self.pixels[0].size() != self.size.mip(self.first) {
-            return Err(Error::Unsupported("the file changed while its levels were loading".into()));
+            return Err(Error::Unsupported(
+                "the file changed while its levels were loading".into(),
+            ));
         }
         let pixels = self.pixels.split_off((level - self.first) as usize);
         let fence = upload::fill(gpu, &image, level, &pixels)?;

@@ -40,11 +40,14 @@ impl Reading {
         let needed = vk::FormatFeatureFlags::BLIT_SRC
             | vk::FormatFeatureFlags::BLIT_DST
             | vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR;
-        let scalable = [Format::Bgra8, Format::Rgba8, Format::Bgr10, Format::Rgb10, Format::Rgba16Float]
-            .into_iter()
-            .filter(|_| gpu.graphics().is_ok())
-            .filter(|&format| gpu.device.adapter.features(Texels::from(format).vulkan).contains(needed))
-            .collect();
+        let scalable =
+            [Format::Bgra8, Format::Rgba8, Format::Bgr10, Format::Rgb10, Format::Rgba16Float]
+                .into_iter()
+                .filter(|_| gpu.graphics().is_ok())
+                .filter(|&format| {
+                    gpu.device.adapter.features(Texels::from(format).vulkan).contains(needed)
+                })
+                .collect();
         Self { loader, max_side: gpu.device.max_side(), scalable }
     }
 
@@ -58,7 +61,9 @@ impl Reading {
         };
         let content = match (input, growth) {
             (input, Some(growth)) => Content::Levels(growth.read(self, input)?),
-            (Input::Picture(source, fit), None) if scaling == Scaling::Gpu && self.can_scale(&fit) => {
+            (Input::Picture(source, fit), None)
+                if scaling == Scaling::Gpu && self.can_scale(&fit) =>
+            {
                 let picture = self.loader.prepare_unscaled(&source, &fit, self.max_side)?;
                 Content::Unscaled(Box::new(picture), fit)
             }
@@ -94,7 +99,9 @@ impl Reading {
         }
         let Some(path) = source.path().filter(|_| fit.size == Size::NATIVE) else { return Ok(fit) };
         let mut fit = fit;
-        if let Some(size) = reduced(vkbg_image::probe(path)?.size, self.max_side.min(MAX_OUTPUT_SIDE)) {
+        if let Some(size) =
+            reduced(vkbg_image::probe(path)?.size, self.max_side.min(MAX_OUTPUT_SIDE))
+        {
             (fit.size, fit.mode) = (size, Mode::Stretch);
         }
         Ok(fit)

@@ -28,7 +28,9 @@ impl Readback {
         let queue = gpu.queue_to_read(texture)?;
         if !texture.levels().contains(&level) {
             let levels = texture.levels();
-            return Err(Error::Unsupported(format!("the texture has levels {levels:?}, not {level}")));
+            return Err(Error::Unsupported(format!(
+                "the texture has levels {levels:?}, not {level}"
+            )));
         }
         let image = texture.owned_image();
         let (size, texels) = (image.spec.level_size(level), image.spec.texels);

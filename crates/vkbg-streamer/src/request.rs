@@ -138,6 +138,9 @@ impl fmt::Debug for Request {
         if let Input::Picture(source, fit) = &self.input {
             request.field("source", source).field("fit", fit).field("scaling", &self.scaling);
         }
-        request.field("priority", &self.priority).field("export", &self.export).finish_non_exhaustive()
+        request
+            .field("priority", &self.priority)
+            .field("export", &self.export)
+            .finish_non_exhaustive()
     }
 }

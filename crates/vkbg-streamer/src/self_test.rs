@@ -15,7 +15,8 @@ const FORMAT: Format = Format::Bgra8;
 const SYNC_FILE_PATIENCE_MS: i32 = 10_000;
 
 const USE_ANOTHER: &str = "update the GPU's driver, or choose another device or the CPU backend";
-const SHARED_MEMORY: &str = "frames go through shared memory instead; a newer driver may export them";
+const SHARED_MEMORY: &str =
+    "frames go through shared memory instead; a newer driver may export them";
 const REPORT: &str = "update the GPU's driver, and if that does not help, report this output";
 
 /// What [`self_test`] found on one device. It displays as lines fit for a bug report.
@@ -101,7 +102,12 @@ impl DeviceReport {
         self.check("import", REPORT, import(adapter, &buffer))
     }
 
-    fn check<T>(&mut self, name: &'static str, remedy: &'static str, finding: Finding<T>) -> Option<T> {
+    fn check<T>(
+        &mut self,
+        name: &'static str,
+        remedy: &'static str,
+        finding: Finding<T>,
+    ) -> Option<T> {
         let (value, verdict, detail, remedy) = match finding {
             Ok((value, detail)) => (Some(value), Verdict::Passed, detail, None),
             Err(cause) => (None, Verdict::Failed, cause.to_string(), Some(remedy)),
@@ -110,7 +116,13 @@ impl DeviceReport {
         value
     }
 
-    fn note(&mut self, name: &'static str, verdict: Verdict, detail: String, remedy: Option<&'static str>) {
+    fn note(
+        &mut self,
+        name: &'static str,
+        verdict: Verdict,
+        detail: String,
+        remedy: Option<&'static str>,
+    ) {
         self.checks.push(Check { name, verdict, detail, remedy });
     }
 }

@@ -17,7 +17,8 @@ use crate::thread::Worker;
 use crate::upload::{self, Target};
 use crate::vulkan::{Adapter, Device, Image, Instance, Opened};
 use crate::{
-    BorrowedDevice, DeviceInfo, DmaBuf, Options, Readback, Ready, Request, Sequence, SlotState, Texture,
+    BorrowedDevice, DeviceInfo, DmaBuf, Options, Readback, Ready, Request, Sequence, SlotState,
+    Texture,
 };
 
 /// What the streamer shares with its workers.
@@ -87,7 +88,11 @@ impl Streamer {
         let decoders = options.decoders.max(1);
         let dispatch = move || schedule::dispatch(&board, &reading, decoders);
         streamer.shared.workers.lock().push(Worker::spawn("vkbg-dispatch", dispatch)?);
-        streamer.shared.workers.lock().push(Worker::spawn("vkbg-upload", move || upload::run(&shared))?);
+        streamer
+            .shared
+            .workers
+            .lock()
+            .push(Worker::spawn("vkbg-upload", move || upload::run(&shared))?);
         Ok(streamer)
     }
 
@@ -249,7 +254,10 @@ impl Streamer {
         self.shared.board.take_ready(sequence).map(|texture| self.recycle(texture)).is_some()
     }
 
-    fn with_freshest(&self, get: impl Fn(Sequence) -> Option<Texture>) -> Option<(Sequence, Texture)> {
+    fn with_freshest(
+        &self,
+        get: impl Fn(Sequence) -> Option<Texture>,
+    ) -> Option<(Sequence, Texture)> {
         // Another thread may take the freshest first, which makes the next one the freshest.
         let mut candidates = std::iter::from_fn(|| self.shared.board.ready().max());
         candidates.find_map(|sequence| Some((sequence, get(sequence)?)))

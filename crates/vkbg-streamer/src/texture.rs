@@ -31,7 +31,12 @@ struct Inner {
 }
 
 impl Texture {
-    pub(crate) fn new(image: Arc<Image>, levels: Range<u32>, fence: Fence, bindings: &Arc<Bindings>) -> Self {
+    pub(crate) fn new(
+        image: Arc<Image>,
+        levels: Range<u32>,
+        fence: Fence,
+        bindings: &Arc<Bindings>,
+    ) -> Self {
         let (set, view) = Default::default();
         Self(Arc::new(Inner { set, view, image, levels, fence, bindings: bindings.clone() }))
     }

@@ -38,7 +38,9 @@ pub(crate) fn spawn(name: &str, run: impl FnOnce() + Send + 'static) -> Result<J
 pub(crate) fn defer_to_wakers() {
     // SAFETY: `sched_param` is plain integers, and zero is the one priority of this policy.
     // A refusal leaves the thread as it was.
-    unsafe { libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_BATCH, &std::mem::zeroed()) };
+    unsafe {
+        libc::pthread_setschedparam(libc::pthread_self(), libc::SCHED_BATCH, &std::mem::zeroed())
+    };
 }
 
 /// The processor time that a thread has used, or `None` once it has ended.

@@ -32,7 +32,9 @@ impl Step {
     fn level_side(&self) -> u32 {
         match self {
             Self::Read(Load { growth: Some(growth), .. }) => growth.next_side(),
-            Self::Upload(Ok(Upload { content: Content::Levels(levels), .. })) => levels.growth.next_side(),
+            Self::Upload(Ok(Upload { content: Content::Levels(levels), .. })) => {
+                levels.growth.next_side()
+            }
             _ => 0,
         }
     }
@@ -188,7 +190,9 @@ impl Board {
         let direct = table.read.first_direct();
         let claim = (direct != Some(first)).then(|| self.ring.claim(first.sequence.0)).flatten();
         let Some(rank) = claim.as_ref().map(|_| first).or(direct) else { return Next::Nothing };
-        let Some(Some(Step::Upload(upload))) = table.update(rank.sequence, |entry| entry.step.take()) else {
+        let Some(Some(Step::Upload(upload))) =
+            table.update(rank.sequence, |entry| entry.step.take())
+        else {
             unreachable!("the read line holds only requests to be uploaded");
         };
         let room_was_made = table.unread.first().is_some();

@@ -30,14 +30,20 @@ struct Reader {
 }
 
 impl Reader {
-    fn start(board: &Arc<Board>, reading: &Arc<Reading>, sequence: Sequence, load: Load) -> Result<Self> {
+    fn start(
+        board: &Arc<Board>,
+        reading: &Arc<Reading>,
+        sequence: Sequence,
+        load: Load,
+    ) -> Result<Self> {
         let done = Arc::new(AtomicBool::new(false));
         let thread = thread::spawn("vkbg-read", {
             let (board, reading, done) = (board.clone(), reading.clone(), done.clone());
             move || {
                 let upload = catch_unwind(AssertUnwindSafe(|| reading.read(load)));
                 let upload = upload.unwrap_or(Err(Error::Panicked));
-                let fresh = upload.as_ref().map(|upload| upload.content.to_cache()).unwrap_or_default();
+                let fresh =
+                    upload.as_ref().map(|upload| upload.content.to_cache()).unwrap_or_default();
                 board.advance(sequence, Step::Upload(upload));
                 reading.store(fresh);
                 done.store(true, Ordering::Release);

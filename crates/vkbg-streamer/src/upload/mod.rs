@@ -77,7 +77,9 @@ fn carry_out(shared: &Shared, ticket: Ticket, upload: Result<Upload>) {
     // Borrowing the pixels puts off the cost of freeing them until the request is Ready.
     match content {
         Content::Fitted(ref pixels) => ticket.finish(fitted(gpu, pixels, &target)),
-        Content::Unscaled(ref picture, fit) => ticket.finish(scale::run(gpu, picture, fit.color, &target)),
+        Content::Unscaled(ref picture, fit) => {
+            ticket.finish(scale::run(gpu, picture, fit.color, &target))
+        }
         Content::Levels(levels) => levels.upload(gpu, ticket, target),
     }
 }
@@ -89,7 +91,12 @@ fn fitted(gpu: &Gpu, pixels: &Prepared, target: &Target) -> Result<Texture> {
 }
 
 /// Submits the pixels of consecutive levels, from `first`, on the upload queue, and publishes them.
-pub(crate) fn fill(gpu: &Gpu, image: &Arc<Image>, first: u32, levels: &[Prepared]) -> Result<Fence> {
+pub(crate) fn fill(
+    gpu: &Gpu,
+    image: &Arc<Image>,
+    first: u32,
+    levels: &[Prepared],
+) -> Result<Fence> {
     let spec = &image.spec;
     let range = first..first + levels.len() as u32;
     let mut len = 0_usize;
@@ -102,7 +109,8 @@ pub(crate) fn fill(gpu: &Gpu, image: &Arc<Image>, first: u32, levels: &[Prepared
         .collect();
     let write = |staging: &mut [u8]| {
         for (pixels, (level, bytes)) in levels.iter().zip(&placed) {
-            pixels.write(&mut staging[bytes.clone()], spec.texels.row_bytes(spec.level_size(*level)));
+            pixels
+                .write(&mut staging[bytes.clone()], spec.texels.row_bytes(spec.level_size(*level)));
         }
     };
     gpu.staging.upload(len, write, |buffer| {

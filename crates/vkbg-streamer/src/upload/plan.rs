@@ -28,7 +28,13 @@ impl Axis {
             let scaled = (((end - first) * scale).round() as u32).max(target);
             if scaled <= max_side {
                 let window = (((start - first) * scale).round() as u32).min(scaled - target);
-                return Self { start: first as u32, len: (end - first) as u32, halvings: 0, scaled, window };
+                return Self {
+                    start: first as u32,
+                    len: (end - first) as u32,
+                    halvings: 0,
+                    scaled,
+                    window,
+                };
             }
         }
         let halvings = (scale.recip().log2().ceil() - 1.0).max(0.0) as u32;

@@ -11,13 +11,19 @@ use crate::error::Result;
 use crate::gpu::Gpu;
 use crate::vulkan::{Area, Image, ImageSpec, Recorder};
 
-pub(super) fn run(gpu: &Gpu, unscaled: &Unscaled, color: Color, target: &Target) -> Result<Texture> {
+pub(super) fn run(
+    gpu: &Gpu,
+    unscaled: &Unscaled,
+    color: Color,
+    target: &Target,
+) -> Result<Texture> {
     let Unscaled { picture, output, placement, .. } = unscaled;
     let format = picture.format();
     let image = gpu.image(gpu.final_spec(*output, format, target)?)?;
     // An exportable image may allow only copies, so the drawing is done elsewhere.
     let exported = image.spec.sharing.is_some();
-    let canvas = if exported { gpu.scratch(ImageSpec::new(*output, format))? } else { image.clone() };
+    let canvas =
+        if exported { gpu.scratch(ImageSpec::new(*output, format))? } else { image.clone() };
     let source = gpu.scratch(ImageSpec::new(picture.size(), format))?;
     let layout = placement.map(|placement| Layout::new(gpu, &source, placement)).transpose()?;
 
@@ -87,13 +93,24 @@ impl Layout {
         } else if area.size == to.size {
             recorder.copy(from, area, canvas, (to.x as u32, to.y as u32));
         } else {
-            recorder.blit(from, area, canvas, Area { x: to.x as u32, y: to.y as u32, size: to.size });
+            recorder.blit(
+                from,
+                area,
+                canvas,
+                Area { x: to.x as u32, y: to.y as u32, size: to.size },
+            );
         }
     }
 }
 
 /// Repeats `tile` over the canvas, whose top left is `phase` pixels into it.
-fn tile(recorder: &mut Recorder, from: &Arc<Image>, tile: Area, canvas: &Arc<Image>, phase: (u32, u32)) {
+fn tile(
+    recorder: &mut Recorder,
+    from: &Arc<Image>,
+    tile: Area,
+    canvas: &Arc<Image>,
+    phase: (u32, u32),
+) {
     let (period, output) = (tile.size, canvas.spec.size);
     let mut copy = |from, (left, top), x: Run, y: Run| {
         let area = Area { x: left + x.from, y: top + y.from, size: Size::new(x.len, y.len) };

@@ -61,7 +61,8 @@ impl Staging {
     }
 
     fn idle_buffer(&self, regions: &mut Vec<Region>, len: usize) -> Result<Arc<Buffer>> {
-        let states: Vec<_> = regions.iter().map(|region| (region.is_idle(), region.buffer.len())).collect();
+        let states: Vec<_> =
+            regions.iter().map(|region| (region.is_idle(), region.buffer.len())).collect();
         if let Some(index) = choose(&states, len) {
             let Region { buffer, fence } = regions.remove(index);
             fence.as_ref().map_or(Ok(()), Fence::wait)?;

@@ -57,7 +57,9 @@ pub(super) fn memory_type(types: &[Memory], allowed: u32, purpose: Purpose) -> O
         Purpose::Device => (none, Memory::DEVICE_LOCAL, Memory::HOST_VISIBLE),
         Purpose::System => (none, none, Memory::DEVICE_LOCAL),
         // Mappable device memory is scarce, and the copy engine reads system memory well.
-        Purpose::Upload => (Memory::HOST_VISIBLE | Memory::HOST_COHERENT, none, Memory::DEVICE_LOCAL),
+        Purpose::Upload => {
+            (Memory::HOST_VISIBLE | Memory::HOST_COHERENT, none, Memory::DEVICE_LOCAL)
+        }
         Purpose::Readback => (Memory::HOST_VISIBLE, Memory::HOST_CACHED, Memory::DEVICE_LOCAL),
     };
     // These need a feature or a usage that the streamer does not enable.
@@ -135,7 +137,11 @@ mod tests {
         for (vendor, types, expected) in [
             ("AMD", &[local, local | host, host, host | cached][..], [0, 2, 2, 3]),
             ("NVIDIA", &[Memory::empty(), local, host, host | cached, local | host], [1, 0, 2, 3]),
-            ("Intel", &[local | Memory::PROTECTED, local | host, local | host | cached], [1, 1, 1, 2]),
+            (
+                "Intel",
+                &[local | Memory::PROTECTED, local | host, local | host | cached],
+                [1, 1, 1, 2],
+            ),
             ("Mali", &[local | host, local | Memory::HOST_VISIBLE | cached], [0, 0, 0, 1]),
         ] {
             let chosen = purposes.map(|purpose| memory_type(types, !0, purpose).unwrap());

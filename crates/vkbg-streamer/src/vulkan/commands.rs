@@ -19,21 +19,27 @@ impl Commands {
             .flags(vk::CommandPoolCreateFlags::TRANSIENT)
             .queue_family_index(family);
         // SAFETY: the device has a queue of this family.
-        let pool = unsafe { device.raw.create_command_pool(&info, None) }.context("vkCreateCommandPool")?;
+        let pool = unsafe { device.raw.create_command_pool(&info, None) }
+            .context("vkCreateCommandPool")?;
         let mut commands = Self { device: device.clone(), pool, raw: vk::CommandBuffer::null() };
-        let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
+        let info =
+            vk::CommandBufferAllocateInfo::default().command_pool(pool).command_buffer_count(1);
         // SAFETY: nothing else knows the pool yet.
-        commands.raw = unsafe { device.raw.allocate_command_buffers(&info) }.context("vkAllocateCommandBuffers")?[0];
+        commands.raw = unsafe { device.raw.allocate_command_buffers(&info) }
+            .context("vkAllocateCommandBuffers")?[0];
         Ok(commands)
     }
 
     /// Forgets what was recorded, and starts again.
     pub fn begin(&mut self) -> Result<()> {
         let device = &self.device.raw;
-        let info = vk::CommandBufferBeginInfo::default().flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+        let info = vk::CommandBufferBeginInfo::default()
+            .flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
         // SAFETY: a submission holds its commands, so `&mut` shows that these are not in flight.
         unsafe {
-            device.reset_command_pool(self.pool, Default::default()).context("vkResetCommandPool")?;
+            device
+                .reset_command_pool(self.pool, Default::default())
+                .context("vkResetCommandPool")?;
             device.begin_command_buffer(self.raw, &info).context("vkBeginCommandBuffer")
         }
     }

@@ -28,7 +28,8 @@ impl Bindings {
             .address_mode_v(vk::SamplerAddressMode::CLAMP_TO_EDGE)
             .max_lod(vk::LOD_CLAMP_NONE);
         // SAFETY: such a sampler needs no feature.
-        bindings.sampler = unsafe { device.raw.create_sampler(&info, None) }.context("vkCreateSampler")?;
+        bindings.sampler =
+            unsafe { device.raw.create_sampler(&info, None) }.context("vkCreateSampler")?;
         let binding = [vk::DescriptorSetLayoutBinding::default()
             .descriptor_type(KIND)
             .descriptor_count(1)
@@ -65,19 +66,25 @@ impl DescriptorSet {
         let sizes = [vk::DescriptorPoolSize { ty: KIND, descriptor_count: 1 }];
         let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
         // SAFETY: the counts are not zero.
-        let pool = unsafe { device.create_descriptor_pool(&info, None) }.context("vkCreateDescriptorPool")?;
+        let pool = unsafe { device.create_descriptor_pool(&info, None) }
+            .context("vkCreateDescriptorPool")?;
         let mut set = Self { bindings: bindings.clone(), pool, raw: vk::DescriptorSet::null() };
 
         let layouts = [bindings.layout];
-        let info = vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
+        let info =
+            vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&layouts);
         // SAFETY: nothing else knows the pool, which has room for this set.
-        set.raw = unsafe { device.allocate_descriptor_sets(&info) }.context("vkAllocateDescriptorSets")?[0];
+        set.raw = unsafe { device.allocate_descriptor_sets(&info) }
+            .context("vkAllocateDescriptorSets")?[0];
         let images = [vk::DescriptorImageInfo {
             sampler: bindings.sampler,
             image_view: view.raw,
             image_layout: vk::ImageLayout::GENERAL,
         }];
-        let write = vk::WriteDescriptorSet::default().dst_set(set.raw).descriptor_type(KIND).image_info(&images);
+        let write = vk::WriteDescriptorSet::default()
+            .dst_set(set.raw)
+            .descriptor_type(KIND)
+            .image_info(&images);
         // SAFETY: the set is new, and its one binding is of this type.
         unsafe { device.update_descriptor_sets(&[write], &[]) };
         Ok(set)

@@ -49,7 +49,9 @@ impl Device {
             .into_iter()
             .flatten()
             .map(|family| {
-                vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[0.0])
+                vk::DeviceQueueCreateInfo::default()
+                    .queue_family_index(family)
+                    .queue_priorities(&[0.0])
             })
             .collect();
 
@@ -77,7 +79,8 @@ impl Device {
             .context("vkCreateDevice")?;
 
         // SAFETY: one queue of each of these families was asked for.
-        let queue = |family| BorrowedQueue::exclusive(unsafe { raw.get_device_queue(family, 0) }, family);
+        let queue =
+            |family| BorrowedQueue::exclusive(unsafe { raw.get_device_queue(family, 0) }, family);
         let home = graphics.unwrap_or(upload);
         let (upload, graphics) = (queue(upload), graphics.map(queue));
         let device = Self::new(adapter, raw, &features, &extensions, home, true);
@@ -93,7 +96,8 @@ impl Device {
         require_version(&adapter)?;
         let graphics = lent.graphics.as_ref().map(|queue| queue.family);
         let home = graphics.or(lent.render_family).unwrap_or(lent.upload.family);
-        let flags = |family: u32| adapter.families.get(family as usize).copied().unwrap_or_default();
+        let flags =
+            |family: u32| adapter.families.get(family as usize).copied().unwrap_or_default();
         if let Some(family) = [lent.upload.family, home]
             .into_iter()
             .find(|&family| choose::upload_family(&[flags(family)]).is_none())
@@ -121,8 +125,9 @@ impl Device {
         let memory = unsafe { instance.get_physical_device_memory_properties(adapter.raw) };
         Arc::new(Self {
             block_compression: features.texture_compression_bc == vk::TRUE,
-            memory_fd: (has(khr::external_memory_fd::NAME) && has(ext::external_memory_dma_buf::NAME))
-                .then(|| khr::external_memory_fd::Device::new(instance, &raw)),
+            memory_fd: (has(khr::external_memory_fd::NAME)
+                && has(ext::external_memory_dma_buf::NAME))
+            .then(|| khr::external_memory_fd::Device::new(instance, &raw)),
             semaphore_fd: (has(khr::external_semaphore_fd::NAME) && exports_sync_files(&adapter))
                 .then(|| khr::external_semaphore_fd::Device::new(instance, &raw)),
             has_modifiers: has(ext::image_drm_format_modifier::NAME),
@@ -184,7 +189,11 @@ fn exports_sync_files(adapter: &Adapter) -> bool {
     let instance = &adapter.instance.raw;
     // SAFETY: the adapter belongs to the instance, and the query is core since Vulkan 1.1.
     unsafe {
-        instance.get_physical_device_external_semaphore_properties(adapter.raw, &info, &mut properties);
+        instance.get_physical_device_external_semaphore_properties(
+            adapter.raw,
+            &info,
+            &mut properties,
+        );
     }
     properties.external_semaphore_features.contains(vk::ExternalSemaphoreFeatureFlags::EXPORTABLE)
 }

@@ -27,7 +27,11 @@ const PLANES: [vk::ImageAspectFlags; 4] = [
 ];
 
 impl Image {
-    pub(super) fn exportable(device: &Arc<Device>, spec: ImageSpec, sharing: Sharing) -> Result<Self> {
+    pub(super) fn exportable(
+        device: &Arc<Device>,
+        spec: ImageSpec,
+        sharing: Sharing,
+    ) -> Result<Self> {
         let pitch = spec.texels.row_bytes(spec.size).next_multiple_of(PORTABLE_PITCH);
         let portable = [vk::SubresourceLayout::default().row_pitch(pitch as u64)];
         // A driver may refuse a pitch that it did not choose, and its own is then the best there is.
@@ -38,7 +42,8 @@ impl Image {
 
         let mut dedicated = vk::MemoryDedicatedAllocateInfo::default().image(handle.raw);
         let mut export = vk::ExportMemoryAllocateInfo::default().handle_types(DMA_BUF);
-        let info = vk::MemoryAllocateInfo::default().push_next(&mut dedicated).push_next(&mut export);
+        let info =
+            vk::MemoryAllocateInfo::default().push_next(&mut dedicated).push_next(&mut export);
         // SAFETY: the chain names this image, whose layout was reported as exportable.
         let memory = unsafe { Memory::dedicated(device, handle.needs(), sharing.memory, info) }?;
         Self::bind(handle, memory, spec)
@@ -53,7 +58,9 @@ impl Image {
         let info = vk::MemoryGetFdInfoKHR::default().memory(self.memory.raw).handle_type(DMA_BUF);
         let planes = (0..sharing.planes).map(|plane| {
             // SAFETY: the memory was allocated for this kind of export, which gives a new fd.
-            let fd = unsafe { OwnedFd::from_raw_fd(functions.get_memory_fd(&info).context("vkGetMemoryFdKHR")?) };
+            let fd = unsafe {
+                OwnedFd::from_raw_fd(functions.get_memory_fd(&info).context("vkGetMemoryFdKHR")?)
+            };
             let layout = plane_layout(&self.handle, plane);
             Ok(Plane::new(close_on_exec(fd)?, layout.offset as u32, layout.row_pitch as u32))
         });
@@ -81,12 +88,16 @@ impl Image {
         let (file, len) = only_file(buffer, &spec, sharing)?;
 
         let planes: Vec<_> = (buffer.planes.iter())
-            .map(|p| vk::SubresourceLayout::default().offset(p.offset.into()).row_pitch(p.stride.into()))
+            .map(|p| {
+                vk::SubresourceLayout::default().offset(p.offset.into()).row_pitch(p.stride.into())
+            })
             .collect();
         let handle = create(device, &spec, sharing, Some(&planes))
             .map_err(|error| Error::CannotImport(error.to_string()))?;
         let (ours, mut needs) = (plane_layout(&handle, 0), handle.needs());
-        if (ours.offset, ours.row_pitch) != (planes[0].offset, planes[0].row_pitch) || needs.size > len {
+        if (ours.offset, ours.row_pitch) != (planes[0].offset, planes[0].row_pitch)
+            || needs.size > len
+        {
             return Err(Error::CannotImport(format!(
                 "the device wants offset {}, stride {} and {} bytes, and got {}, {} and {len}",
                 ours.offset, ours.row_pitch, needs.size, planes[0].offset, planes[0].row_pitch,
@@ -96,11 +107,15 @@ impl Image {
         let mut allowed = vk::MemoryFdPropertiesKHR::default();
         // SAFETY: the fd is open, and the driver refuses one that is no DMA-BUF.
         unsafe { functions.get_memory_fd_properties(DMA_BUF, file.as_raw_fd(), &mut allowed) }
-            .map_err(|result| Error::CannotImport(format!("the driver refused its fd: {result:?}")))?;
+            .map_err(|result| {
+                Error::CannotImport(format!("the driver refused its fd: {result:?}"))
+            })?;
         needs.memory_type_bits &= allowed.memory_type_bits;
         let mut dedicated = vk::MemoryDedicatedAllocateInfo::default().image(handle.raw);
-        let mut import = vk::ImportMemoryFdInfoKHR::default().handle_type(DMA_BUF).fd(file.as_raw_fd());
-        let info = vk::MemoryAllocateInfo::default().push_next(&mut dedicated).push_next(&mut import);
+        let mut import =
+            vk::ImportMemoryFdInfoKHR::default().handle_type(DMA_BUF).fd(file.as_raw_fd());
+        let info =
+            vk::MemoryAllocateInfo::default().push_next(&mut dedicated).push_next(&mut import);
         // SAFETY: the chain names this image and an open fd that is large enough for it.
         let memory = unsafe { Memory::dedicated(device, needs, Purpose::Device, info) }?;
         // On success, and only then, the driver owns the fd.
@@ -119,7 +134,8 @@ fn create(
     planes: Option<&[vk::SubresourceLayout]>,
 ) -> Result<Handle> {
     let modifiers = [sharing.modifier];
-    let mut listed = vk::ImageDrmFormatModifierListCreateInfoEXT::default().drm_format_modifiers(&modifiers);
+    let mut listed =
+        vk::ImageDrmFormatModifierListCreateInfoEXT::default().drm_format_modifiers(&modifiers);
     let mut explicit = vk::ImageDrmFormatModifierExplicitCreateInfoEXT::default()
         .drm_format_modifier(sharing.modifier)
         .plane_layouts(planes.unwrap_or_default());
@@ -136,7 +152,11 @@ fn create(
 }
 
 fn plane_layout(image: &Handle, plane: u32) -> vk::SubresourceLayout {
-    let aspect = if image.device.has_modifiers { PLANES[plane as usize] } else { vk::ImageAspectFlags::COLOR };
+    let aspect = if image.device.has_modifiers {
+        PLANES[plane as usize]
+    } else {
+        vk::ImageAspectFlags::COLOR
+    };
     let subresource = vk::ImageSubresource::default().aspect_mask(aspect);
     // SAFETY: the image is linear or has a modifier, and has this plane.
     unsafe { image.device.raw.get_image_subresource_layout(image.raw, subresource) }

@@ -36,7 +36,8 @@ impl Timeline {
         let (semaphores, values) = ([self.semaphore.raw], [value]);
         let info = vk::SemaphoreWaitInfo::default().semaphores(&semaphores).values(&values);
         // SAFETY: the semaphore is a timeline of this device.
-        unsafe { self.semaphore.device.raw.wait_semaphores(&info, u64::MAX) }.context("vkWaitSemaphores")
+        unsafe { self.semaphore.device.raw.wait_semaphores(&info, u64::MAX) }
+            .context("vkWaitSemaphores")
     }
 
     /// Tells the fences what [`Self::wait_for_gpu`] found.

@@ -63,7 +63,11 @@ impl ImageSpec {
         if size.width == 0 || size.height == 0 {
             return Err(Error::Unsupported(format!("a texture cannot be {size}")));
         }
-        if !device.adapter.features(self.texels.vulkan).contains(vk::FormatFeatureFlags::SAMPLED_IMAGE) {
+        if !device
+            .adapter
+            .features(self.texels.vulkan)
+            .contains(vk::FormatFeatureFlags::SAMPLED_IMAGE)
+        {
             let format = self.texels.vulkan;
             return Err(Error::Unsupported(format!("the device has no {format:?} textures")));
         }
@@ -168,7 +172,10 @@ impl Image {
     }
 
     /// The barriers that acquire these levels for the home family. Each is given out once.
-    pub fn take_acquire_barriers(&self, levels: Range<u32>) -> Vec<vk::ImageMemoryBarrier<'static>> {
+    pub fn take_acquire_barriers(
+        &self,
+        levels: Range<u32>,
+    ) -> Vec<vk::ImageMemoryBarrier<'static>> {
         let to = self.device().home_family;
         let handovers = self.take_handovers(levels).into_iter();
         handovers.map(|Handover { from, levels }| self.acquire_barrier(from, to, levels)).collect()

@@ -37,7 +37,8 @@ impl Instance {
                 result => format!("vkCreateInstance failed with {result:?}"),
             })
         })?;
-        let messenger = debug.then(|| messenger(debug_utils::Instance::new(&entry, &raw))).flatten();
+        let messenger =
+            debug.then(|| messenger(debug_utils::Instance::new(&entry, &raw))).flatten();
         Ok(Arc::new(Self { raw, messenger, entry: Some(entry) }))
     }
 

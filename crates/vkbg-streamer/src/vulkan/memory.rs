@@ -136,7 +136,9 @@ impl Mapping {
         let whole_pages = len.min(self.len).saturating_sub(skipped) / page * page;
         // SAFETY: the pages are within the mapping, and neither advice changes their contents.
         // A refusal costs only speed.
-        unsafe { libc::madvise(self.start.as_ptr().wrapping_add(skipped).cast(), whole_pages, advice) };
+        unsafe {
+            libc::madvise(self.start.as_ptr().wrapping_add(skipped).cast(), whole_pages, advice)
+        };
     }
 }
 

@@ -80,11 +80,19 @@ impl Device {
 
     /// The tiling of images that are DMA-BUFs.
     pub(super) fn shared_tiling(&self) -> vk::ImageTiling {
-        if self.has_modifiers { vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT } else { vk::ImageTiling::LINEAR }
+        if self.has_modifiers {
+            vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT
+        } else {
+            vk::ImageTiling::LINEAR
+        }
     }
 
     /// The layouts that can be copied to and from, and cross in the given direction.
-    pub(super) fn layouts(&self, format: Format, direction: vk::ExternalMemoryFeatureFlags) -> Vec<Layout> {
+    pub(super) fn layouts(
+        &self,
+        format: Format,
+        direction: vk::ExternalMemoryFeatureFlags,
+    ) -> Vec<Layout> {
         if self.memory_fd.is_none() {
             return Vec::new();
         }
@@ -115,7 +123,8 @@ impl Device {
         let (instance, adapter) = (&self.adapter.instance.raw, self.adapter.raw);
         if !self.has_modifiers {
             // SAFETY: the adapter belongs to the instance.
-            let properties = unsafe { instance.get_physical_device_format_properties(adapter, format) };
+            let properties =
+                unsafe { instance.get_physical_device_format_properties(adapter, format) };
             return vec![vk::DrmFormatModifierPropertiesEXT {
                 drm_format_modifier: LINEAR,
                 drm_format_modifier_plane_count: 1,
@@ -144,9 +153,10 @@ impl Device {
         usage: vk::ImageUsageFlags,
         direction: vk::ExternalMemoryFeatureFlags,
     ) -> Option<vk::Extent3D> {
-        let mut external = vk::PhysicalDeviceExternalImageFormatInfo::default().handle_type(DMA_BUF);
-        let mut modifier =
-            vk::PhysicalDeviceImageDrmFormatModifierInfoEXT::default().drm_format_modifier(modifier);
+        let mut external =
+            vk::PhysicalDeviceExternalImageFormatInfo::default().handle_type(DMA_BUF);
+        let mut modifier = vk::PhysicalDeviceImageDrmFormatModifierInfoEXT::default()
+            .drm_format_modifier(modifier);
         let mut info = vk::PhysicalDeviceImageFormatInfo2::default()
             .format(format)
             .ty(vk::ImageType::TYPE_2D)
@@ -160,8 +170,10 @@ impl Device {
         let mut properties = vk::ImageFormatProperties2::default().push_next(&mut crossing);
         let (instance, adapter) = (&self.adapter.instance.raw, self.adapter.raw);
         // SAFETY: both chains hold only structures of extensions that the device has.
-        unsafe { instance.get_physical_device_image_format_properties2(adapter, &info, &mut properties) }
-            .ok()?;
+        unsafe {
+            instance.get_physical_device_image_format_properties2(adapter, &info, &mut properties)
+        }
+        .ok()?;
         let max_extent = properties.image_format_properties.max_extent;
         let features = crossing.external_memory_properties.external_memory_features;
         features.contains(direction).then_some(max_extent)

@@ -33,7 +33,8 @@ impl<T> Pool<T> {
     /// Removes the newest idle item that suits.
     pub fn take(&self, suits: impl Fn(&T) -> bool) -> Option<Arc<T>> {
         let mut items = self.items.lock();
-        let idle = |(item, _): &mut (Arc<T>, usize)| Arc::get_mut(item).is_some_and(|item| suits(item));
+        let idle =
+            |(item, _): &mut (Arc<T>, usize)| Arc::get_mut(item).is_some_and(|item| suits(item));
         let index = items.iter_mut().rposition(idle)?;
         items.remove(index).map(|(item, _)| item)
     }

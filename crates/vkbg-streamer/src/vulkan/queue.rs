@@ -98,7 +98,8 @@ impl Queue {
     }
 
     fn send(&self, commands: vk::CommandBuffer, waits: &[Fence], fence: &Fence) -> Result<()> {
-        let (waited, wait_values): (Vec<_>, Vec<_>) = waits.iter().map(Fence::timeline_point).unzip();
+        let (waited, wait_values): (Vec<_>, Vec<_>) =
+            waits.iter().map(Fence::timeline_point).unzip();
         let stages = vec![vk::PipelineStageFlags::ALL_COMMANDS; waits.len()];
         let binary = fence.sync_file.as_ref().map(|file| (file.semaphore.raw, 0));
         // The timeline comes last, so that reaching it means that the other is no longer in use.

@@ -120,7 +120,9 @@ impl<'a> Recorder<'a> {
         self.keep(image);
         let flags = vk::DependencyFlags::empty();
         // SAFETY: the buffer is recording, the image is kept, and every queue has this stage.
-        unsafe { self.device.raw.cmd_pipeline_barrier(self.raw, ALL, ALL, flags, &[], &[], &[barrier]) };
+        unsafe {
+            self.device.raw.cmd_pipeline_barrier(self.raw, ALL, ALL, flags, &[], &[], &[barrier])
+        };
     }
 
     /// Orders all that follows on this queue after all that came before.
@@ -134,7 +136,9 @@ impl<'a> Recorder<'a> {
             .dst_access_mask(access);
         let flags = vk::DependencyFlags::empty();
         // SAFETY: the buffer is recording, and every queue has the stages used here.
-        unsafe { self.device.raw.cmd_pipeline_barrier(self.raw, ALL, stage, flags, &[barrier], &[], &[]) };
+        unsafe {
+            self.device.raw.cmd_pipeline_barrier(self.raw, ALL, stage, flags, &[barrier], &[], &[])
+        };
     }
 
     /// Fills a level from tightly packed rows at `offset`, which is a multiple of 16.
@@ -142,7 +146,13 @@ impl<'a> Recorder<'a> {
         let regions = [self.whole_level(buffer, offset, image, level)];
         // SAFETY: both objects are kept, and the region lies inside both.
         unsafe {
-            self.device.raw.cmd_copy_buffer_to_image(self.raw, buffer.raw(), image.raw(), GENERAL, &regions);
+            self.device.raw.cmd_copy_buffer_to_image(
+                self.raw,
+                buffer.raw(),
+                image.raw(),
+                GENERAL,
+                &regions,
+            );
         }
     }
 
@@ -151,13 +161,27 @@ impl<'a> Recorder<'a> {
         let regions = [self.whole_level(buffer, 0, image, level)];
         // SAFETY: both objects are kept, and the region lies inside both.
         unsafe {
-            self.device.raw.cmd_copy_image_to_buffer(self.raw, image.raw(), GENERAL, buffer.raw(), &regions);
+            self.device.raw.cmd_copy_image_to_buffer(
+                self.raw,
+                image.raw(),
+                GENERAL,
+                buffer.raw(),
+                &regions,
+            );
         }
         self.memory_barrier(vk::PipelineStageFlags::HOST, vk::AccessFlags::HOST_READ);
     }
 
-    fn whole_level(&mut self, buffer: &Arc<Buffer>, offset: usize, image: &Arc<Image>, level: u32) -> vk::BufferImageCopy {
-        assert!(level < image.spec.levels && offset + image.spec.level_bytes(level) <= buffer.len());
+    fn whole_level(
+        &mut self,
+        buffer: &Arc<Buffer>,
+        offset: usize,
+        image: &Arc<Image>,
+        level: u32,
+    ) -> vk::BufferImageCopy {
+        assert!(
+            level < image.spec.levels && offset + image.spec.level_bytes(level) <= buffer.len()
+        );
         self.keep(buffer);
         self.keep(image);
         vk::BufferImageCopy::default()
@@ -179,7 +203,16 @@ impl<'a> Recorder<'a> {
             .dst_offset(target.corners()[0])
             .extent(extent(area.size));
         // SAFETY: both images are kept, and the region lies inside both.
-        unsafe { self.device.raw.cmd_copy_image(self.raw, from.raw(), GENERAL, to.raw(), GENERAL, &[region]) };
+        unsafe {
+            self.device.raw.cmd_copy_image(
+                self.raw,
+                from.raw(),
+                GENERAL,
+                to.raw(),
+                GENERAL,
+                &[region],
+            )
+        };
     }
 
     /// Scales `area` onto `target`, bilinearly. Only for optimal tiling on the graphics queue.
@@ -195,7 +228,15 @@ impl<'a> Recorder<'a> {
         let (from, to) = (from.raw(), to.raw());
         // SAFETY: both images are kept, and the regions lie inside them.
         unsafe {
-            self.device.raw.cmd_blit_image(self.raw, from, GENERAL, to, GENERAL, &regions, vk::Filter::LINEAR);
+            self.device.raw.cmd_blit_image(
+                self.raw,
+                from,
+                GENERAL,
+                to,
+                GENERAL,
+                &regions,
+                vk::Filter::LINEAR,
+            );
         }
     }
 
@@ -205,7 +246,13 @@ impl<'a> Recorder<'a> {
         let color = vk::ClearColorValue { float32: rgba };
         // SAFETY: the image is kept, and its format is neither integer nor compressed.
         unsafe {
-            self.device.raw.cmd_clear_color_image(self.raw, image.raw(), GENERAL, &color, &[subresources(0..1)]);
+            self.device.raw.cmd_clear_color_image(
+                self.raw,
+                image.raw(),
+                GENERAL,
+                &color,
+                &[subresources(0..1)],
+            );
         }
     }
 }

@@ -18,13 +18,15 @@ pub(super) struct Semaphore {
 
 impl Semaphore {
     pub fn timeline(device: &Arc<Device>) -> Result<Self> {
-        let mut kind = vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
+        let mut kind =
+            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
         Self::new(device, &vk::SemaphoreCreateInfo::default().push_next(&mut kind))
     }
 
     fn new(device: &Arc<Device>, info: &vk::SemaphoreCreateInfo) -> Result<Self> {
         // SAFETY: timelines are always enabled, and sync files are asked for only where supported.
-        let raw = unsafe { device.raw.create_semaphore(info, None) }.context("vkCreateSemaphore")?;
+        let raw =
+            unsafe { device.raw.create_semaphore(info, None) }.context("vkCreateSemaphore")?;
         Ok(Self { device: device.clone(), raw })
     }
 }
@@ -50,13 +52,15 @@ impl SyncFile {
             return Ok(None);
         }
         let mut export = vk::ExportSemaphoreCreateInfo::default().handle_types(SYNC_FD);
-        let semaphore = Semaphore::new(device, &vk::SemaphoreCreateInfo::default().push_next(&mut export))?;
+        let semaphore =
+            Semaphore::new(device, &vk::SemaphoreCreateInfo::default().push_next(&mut export))?;
         Ok(Some(Self { semaphore, exported: OnceLock::new() }))
     }
 
     /// A sync file, or `None` if it has already signalled. Only for after the submit.
     pub fn fd(&self) -> Result<Option<OwnedFd>> {
-        let exported = self.exported.get_or_init(|| self.export()).as_ref().map_err(Error::clone)?;
+        let exported =
+            self.exported.get_or_init(|| self.export()).as_ref().map_err(Error::clone)?;
         let copy = exported.as_ref().map(OwnedFd::try_clone).transpose();
         copy.map_err(|cause| Error::system("duplicate a sync file", cause))
     }

@@ -16,7 +16,8 @@ pub(crate) struct View {
 
 impl View {
     pub fn new(image: &Arc<Image>, levels: Range<u32>) -> Result<Self> {
-        if !image.spec.usage.intersects(vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::STORAGE) {
+        if !image.spec.usage.intersects(vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::STORAGE)
+        {
             return Err(Error::Unsupported("the device only copies images of this layout".into()));
         }
         assert!(!levels.is_empty() && levels.end <= image.spec.levels);
@@ -26,7 +27,8 @@ impl View {
             .format(image.spec.texels.vulkan)
             .subresource_range(subresources(levels));
         // SAFETY: the image has memory, these levels, and a usage that allows views.
-        let raw = unsafe { image.device().raw.create_image_view(&info, None) }.context("vkCreateImageView")?;
+        let raw = unsafe { image.device().raw.create_image_view(&info, None) }
+            .context("vkCreateImageView")?;
         Ok(Self { image: image.clone(), raw })
     }
 }
