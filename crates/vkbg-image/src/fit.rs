@@ -191,6 +191,11 @@ impl Fit {
         (canvas.width.max(canvas.height) / 40.0) as f32
     }
 
+    /// Checks the size and the settings against their limits, as every load does.
+    pub fn check(&self) -> Result<(), crate::Error> {
+        self.validate().map_err(|kind| kind.at(None))
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         if self.size != Size::NATIVE {
             limits::check_output(self.size)?;

@@ -66,6 +66,8 @@ pub struct GpuStatus {
 pub struct OutputStatus {
     /// The output's name.
     pub name: String,
+    /// Its make and model, if known.
+    pub description: String,
     /// True for a subscription, false for a Wayland output.
     pub subscription: bool,
     /// In device pixels.

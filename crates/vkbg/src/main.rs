@@ -1,10 +1,45 @@
 //! A Wayland wallpaper daemon that hands Vulkan textures to compositors as DMA-BUFs.
+//!
+//! Data flows one way. `config` and `rotation` choose each output's picture, the `daemon`'s core
+//! orders it from `frames`, and the frame goes out through `wayland` or `socket`. `commands` has
+//! the subcommands that are not the daemon.
 
+mod cli;
+mod commands;
 mod config;
+mod daemon;
 mod disk;
+mod frames;
 mod rotation;
 mod service;
+mod socket;
+mod task;
 #[cfg(test)]
 mod testing;
+mod wayland;
 
-fn main() {}
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::cli::{Cli, Command};
+
+fn main() -> ExitCode {
+    let Cli { command, run } = Cli::parse();
+    service::init_logging();
+    let Err(error) =
+        commands::run(command.unwrap_or(Command::Run { paths: Vec::new(), flags: run }))
+    else {
+        return ExitCode::SUCCESS;
+    };
+    // As in `vkbg watch | head -1`: the reader has all that it wanted.
+    if error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    {
+        return ExitCode::SUCCESS;
+    }
+    let _ = writeln!(io::stderr(), "vkbg: {error:#}");
+    ExitCode::FAILURE
+}

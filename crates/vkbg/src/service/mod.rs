@@ -4,11 +4,8 @@
 mod install;
 mod logging;
 
-use std::ffi::OsString;
 use std::os::fd::{FromRawFd, OwnedFd};
-use std::process::Stdio;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use sd_notify::NotifyState;
 
@@ -40,18 +37,4 @@ pub fn activated_socket() -> Option<OwnedFd> {
     // SAFETY: `listen_fds` has checked that the fd is open and was passed to this very process,
     // and `TAKEN` gives it one owner.
     Some(unsafe { OwnedFd::from_raw_fd(fd) })
-}
-
-/// `WAYLAND_DISPLAY` as the service manager has it now. A compositor that started after this
-/// service exports it there, too late for this process to inherit.
-pub async fn manager_wayland_display() -> Option<OsString> {
-    std::env::var_os("NOTIFY_SOCKET")?;
-    let mut command = tokio::process::Command::new("systemctl");
-    command.args(["--user", "show-environment"]).stdin(Stdio::null()).kill_on_drop(true);
-    for name in PRIVATE_VARIABLES {
-        command.env_remove(name);
-    }
-    let output = tokio::time::timeout(Duration::from_secs(2), command.output()).await.ok()?.ok()?;
-    let listing = String::from_utf8_lossy(&output.stdout);
-    listing.lines().find_map(|line| line.strip_prefix("WAYLAND_DISPLAY=")).map(OsString::from)
 }

@@ -1,0 +1,114 @@
+//! `vkbg status`.
+
+use std::fmt::{self, Write as _};
+use std::io::{self, Write as _};
+
+use vkbg_protocol::{Delivery, OutputStatus, Rotation, Status, WirePath};
+
+use super::control;
+
+pub fn run(json: bool) -> anyhow::Result<()> {
+    let status = control::status(&mut control::connect()?)?;
+    let text = if json { serde_json::to_string(&status)? + "\n" } else { describe(&status)? };
+    Ok(io::stdout().write_all(text.as_bytes())?)
+}
+
+fn describe(status: &Status) -> Result<String, fmt::Error> {
+    let mut text = String::new();
+    if status.outputs.is_empty() {
+        writeln!(text, "No outputs")?;
+        picture(&mut text, &status.path, &status.rotation)?;
+    }
+    for output in &status.outputs {
+        describe_output(&mut text, output)?;
+    }
+
+    writeln!(text, "vkbg {}", status.version)?;
+    match (&status.gpu, &status.gpu_error) {
+        (_, Some(cause)) => row(&mut text, "GPU", format_args!("none: {cause}"))?,
+        (Some(gpu), None) => {
+            let idle = if gpu.open { "" } else { ", closed while idle" };
+            row(&mut text, "GPU", format_args!("{}{idle}", gpu.name))?;
+            row(&mut text, "Queue", &gpu.queue)?;
+        }
+        (None, None) => row(&mut text, "GPU", "not opened yet")?,
+    }
+    let none = status.compositor_error.as_ref().map(|cause| format!("none: {cause}"));
+    let rows = [
+        ("Compositor", status.compositor.as_ref().or(none.as_ref())),
+        ("Bad config", status.config_error.as_ref()),
+        ("Bad picture", status.picture_error.as_ref()),
+    ];
+    for (label, value) in rows {
+        value.map_or(Ok(()), |value| row(&mut text, label, value))?;
+    }
+    Ok(text)
+}
+
+fn describe_output(text: &mut String, output: &OutputStatus) -> fmt::Result {
+    let over = if output.subscription { "over the socket" } else { "on Wayland" };
+    writeln!(text, "{}, {}x{} {over}", output.name, output.width, output.height)?;
+    if let Some(((delivery, fourcc), modifier)) =
+        output.delivery.zip(output.fourcc).zip(output.modifier)
+    {
+        picture(text, &output.path, &output.rotation)?;
+        let delivery = match delivery {
+            Delivery::Dmabuf => format!("DMA-BUF, {fourcc}, modifier {modifier}"),
+            Delivery::VulkanShm => format!("shared memory filled through Vulkan, {fourcc}"),
+            _ => format!("shared memory filled by the CPU, {fourcc}"),
+        };
+        row(text, "Delivery", delivery)?;
+    } else {
+        row(text, "Picture", "none yet")?;
+    }
+    for (label, value) in [("Fallback", &output.fallback), ("Error", &output.error)] {
+        value.as_ref().map_or(Ok(()), |value| row(text, label, value))?;
+    }
+    Ok(())
+}
+
+fn picture(text: &mut String, path: &WirePath, rotation: &Rotation) -> fmt::Result {
+    let name =
+        path.to_path().map_or("built in, or a plain colour".into(), |p| p.display().to_string());
+    let among =
+        rotation.pictures.filter(|&count| count > 1).map(|count| format!(" (one of {count})"));
+    row(text, "Picture", name + &among.unwrap_or_default())?;
+    let next = match rotation.next_change {
+        _ if rotation.paused => "paused".into(),
+        Some(seconds) => format!("in {}", rough(seconds)),
+        None => "never".into(),
+    };
+    row(text, "Next change", next)
+}
+
+fn row(text: &mut String, label: &str, value: impl ToString) -> fmt::Result {
+    writeln!(text, "  {label:<13}{}", value.to_string().replace('\n', &format!("\n{:15}", "")))
+}
+
+/// A time in its two largest units.
+fn rough(seconds: u64) -> String {
+    let parts = [
+        (seconds / 86_400, "d"),
+        (seconds / 3600 % 24, "h"),
+        (seconds / 60 % 60, "m"),
+        (seconds % 60, "s"),
+    ];
+    let largest = parts.iter().position(|part| part.0 > 0).unwrap_or(3);
+    let shown = parts[largest..]
+        .iter()
+        .take(2)
+        .enumerate()
+        .filter(|(index, part)| *index == 0 || part.0 > 0);
+    shown.map(|(_, (count, unit))| format!("{count}{unit}")).collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_keep_their_two_largest_units() {
+        let times = [0, 59, 60, 1799, 3601, 5400, 90_061].map(rough);
+        assert_eq!(times, ["0s", "59s", "1m", "29m 59s", "1h", "1h 30m", "1d 1h"]);
+    }
+}

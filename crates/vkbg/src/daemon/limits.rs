@@ -1,0 +1,52 @@
+//! How much subscribers may ask of the daemon. Each limit is well above a real desktop's needs.
+
+use std::collections::HashSet;
+
+use vkbg_image::Source;
+use vkbg_protocol::{ErrorCode, Refusal};
+
+use super::core::Core;
+use super::message::{Peer, Spec, TargetId};
+use super::plan::Planner;
+
+pub const MAX_CONNECTIONS: usize = 512;
+pub const MAX_SUBSCRIPTIONS: usize = 1024;
+/// The subscribers' current frames together, with a shared one counted once: 64 different 4K ones.
+const MAX_FRAME_BYTES: u64 = 2 << 30;
+
+/// Whether target `id` may become `spec`.
+pub fn admit(core: &Core, id: TargetId, spec: &Spec) -> Result<(), Refusal> {
+    if id.0 == Peer::Compositor {
+        return Ok(());
+    }
+    let others =
+        core.targets.iter().filter(|(other, target)| **other != id && target.is_subscription());
+    let specs = || others.clone().map(|(_, target)| &target.spec).chain([spec]);
+    let refuse = |message| Err(Refusal::new(ErrorCode::Limit, message));
+
+    if specs().count() > MAX_SUBSCRIPTIONS {
+        return refuse(format!("the daemon has its limit of {MAX_SUBSCRIPTIONS} subscriptions"));
+    }
+    if specs().map(frame_bytes).sum::<u64>() <= MAX_FRAME_BYTES {
+        return Ok(());
+    }
+    let planner = Planner::new(&core.config, &core.director, specs());
+    let mut orders = HashSet::new();
+    let is_first = |spec: &&Spec| {
+        let source = core.director.current(&spec.output).unwrap_or(Source::Plain);
+        orders.insert(planner.order(spec, spec.routes.clone(), source))
+    };
+    let bytes: u64 = specs().filter(is_first).map(frame_bytes).sum();
+    if bytes > MAX_FRAME_BYTES {
+        let (need, limit) = (bytes.div_ceil(1 << 20), MAX_FRAME_BYTES >> 20);
+        return refuse(format!(
+            "subscribers' frames would take {need} MiB; the limit is {limit} MiB"
+        ));
+    }
+    Ok(())
+}
+
+fn frame_bytes(spec: &Spec) -> u64 {
+    let depth = spec.routes.iter().map(|route| route.format.bytes_per_pixel()).max().unwrap_or(0);
+    u64::from(spec.size.width) * u64::from(spec.size.height) * depth as u64
+}

@@ -1,0 +1,87 @@
+//! Draws the steps of a transition, on a thread that lasts as long as the transition does.
+
+use std::sync::{Arc, mpsc};
+use std::thread;
+
+use vkbg_image::Blend;
+use vkbg_protocol::Memory;
+
+use super::Frame;
+use super::shm::{self, Shm};
+
+/// One on screen, one waiting for it, and one being drawn.
+const CANVASES: usize = 3;
+
+/// What a [`Painter`] has to tell.
+pub enum Painted {
+    /// A buffer that it can draw into. They are numbered in the order that they come.
+    Canvas(Frame),
+    Drawn(usize),
+    Failed(String),
+}
+
+/// Dropping it ends the thread and frees the canvases.
+pub struct Painter(mpsc::Sender<(usize, f32)>);
+
+impl Painter {
+    /// `None` if the frames are not of one kind.
+    pub fn start(
+        from: Arc<Frame>,
+        to: Arc<Frame>,
+        blend: Blend,
+        report: impl Fn(Painted) + Send + 'static,
+    ) -> Option<Self> {
+        if (from.route.memory, from.route.format) != (to.route.memory, to.route.format) {
+            return None;
+        }
+        let (sender, steps) = mpsc::channel();
+        let paint = move || {
+            let job = Job { from, to, blend, steps, report: &report };
+            let painted = match job.to.route.memory {
+                Memory::Dmabuf => job.on_gpu(),
+                _ => job.on_cpu(),
+            };
+            if let Err(error) = painted {
+                report(Painted::Failed(error.to_string()));
+            }
+        };
+        thread::Builder::new().name("paint".into()).spawn(paint).ok().map(|_| Self(sender))
+    }
+
+    /// Has `canvas` drawn. The compositor must have released it.
+    pub fn draw(&self, canvas: usize, progress: f32) {
+        // If the thread has ended, its failure is on its way.
+        let _ = self.0.send((canvas, progress));
+    }
+}
+
+struct Job<'a> {
+    from: Arc<Frame>,
+    to: Arc<Frame>,
+    blend: Blend,
+    steps: mpsc::Receiver<(usize, f32)>,
+    report: &'a dyn Fn(Painted),
+}
+
+impl Job<'_> {
+    fn on_gpu(&self) -> anyhow::Result<()> {
+        anyhow::bail!("DMA-BUF frames cannot be blended")
+    }
+
+    /// Shared memory is blended where it lies. A trip through the GPU would only add two copies.
+    fn on_cpu(&self) -> anyhow::Result<()> {
+        let (from, to) = (shm::map(&self.from)?, shm::map(&self.to)?);
+        let Frame { size, route, .. } = *self.to;
+        let mut canvases = Vec::new();
+        for _ in 0..CANVASES {
+            let canvas = Shm::new(size, route)?;
+            canvases.push(canvas.map_mut()?);
+            (self.report)(Painted::Canvas(canvas.into_frame()));
+        }
+        for (canvas, progress) in &self.steps {
+            self.blend.draw(progress, size, route.format, &from, &to, &mut canvases[canvas]);
+            (self.report)(Painted::Drawn(canvas));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,184 @@
+//! Finds a compositor, and finds it again when it goes. With none in sight it sleeps on inotify.
+
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use std::{env, fs, io};
+
+use anyhow::Context;
+use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
+use tokio::io::Interest;
+use tracing::warn;
+
+use super::session::{self, Ending};
+use crate::daemon::{Handle, Message, Peer};
+use crate::disk::Evented;
+use crate::task::sleep_until;
+
+const FIRST_RETRY: Duration = Duration::from_millis(20);
+/// A new socket refuses connections until its compositor listens. One that does so for longer
+/// than this is stale, and only a new one is worth waking for.
+const LISTEN_PATIENCE: Duration = Duration::from_secs(2);
+const SLOWEST_RETRY: Duration = Duration::from_secs(60);
+/// A session that lasts this long was sound, so the next try comes at once.
+const SOUND_SESSION: Duration = Duration::from_secs(10);
+
+/// Runs for the life of the daemon.
+pub async fn run(core: Handle) {
+    let mut reporter = Reporter { core, said: String::new() };
+    let error = match Place::from_environment() {
+        Ok(place) => keep_attached(&place, &mut reporter).await,
+        Err(error) => error,
+    };
+    reporter.report(format!("{error:#}")).await;
+}
+
+/// Returns only if it cannot watch for a compositor.
+async fn keep_attached(place: &Place, reporter: &mut Reporter) -> anyhow::Error {
+    let mut wait = FIRST_RETRY;
+    loop {
+        // The watch comes first, so that a socket made just after the try is not missed.
+        let watch = Watch::new(&place.folder);
+        let retry = match place.connect().await {
+            Ok((stream, socket)) => {
+                let started = Instant::now();
+                let ending = session::run(stream, &socket, &reporter.core).await;
+                reporter.core.send(Message::Gone(Peer::Compositor)).await;
+                if started.elapsed() > SOUND_SESSION {
+                    (wait, reporter.said) = (FIRST_RETRY, String::new());
+                }
+                reporter.report(format!("{}: {ending}", socket.display())).await;
+                !matches!(ending, Ending::Lacks(_))
+            }
+            Err(error) => {
+                reporter.report(format!("waiting for a compositor at {place}")).await;
+                error.kind() != io::ErrorKind::NotFound && wait < LISTEN_PATIENCE
+            }
+        };
+        let deadline = retry.then(|| Instant::now() + wait);
+        wait = SLOWEST_RETRY.min(wait * 2);
+        let appeared = async { watch?.appeared(place).await };
+        tokio::select! {
+            () = sleep_until(deadline) => {}
+            appeared = appeared => match (appeared, deadline) {
+                (Ok(()), _) => wait = FIRST_RETRY,
+                (Err(_), Some(_)) => sleep_until(deadline).await,
+                (Err(error), None) => {
+                    let folder = place.folder.display();
+                    return anyhow::anyhow!("cannot watch {folder} for a compositor: {error}");
+                }
+            },
+        }
+    }
+}
+
+/// Tells the core and the log why there is no compositor, but not the same thing twice running.
+struct Reporter {
+    core: Handle,
+    said: String,
+}
+
+impl Reporter {
+    async fn report(&mut self, cause: String) {
+        if self.said != cause {
+            warn!("{cause}");
+            self.said.clone_from(&cause);
+        }
+        self.core.send(Message::Compositor(Err(cause))).await;
+    }
+}
+
+/// Where a compositor's socket is expected.
+pub struct Place {
+    folder: PathBuf,
+    /// From `WAYLAND_DISPLAY`.
+    name: Option<PathBuf>,
+    /// Whether any `wayland-N` will do: with no name, or as a service, whose environment may be
+    /// from a compositor that has since been replaced.
+    any: bool,
+}
+
+impl Place {
+    pub fn from_environment() -> anyhow::Result<Self> {
+        let variable =
+            |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+        let runtime = || {
+            variable("XDG_RUNTIME_DIR")
+                .context("XDG_RUNTIME_DIR is not set, so no compositor can be found")
+        };
+        let socket = match variable("WAYLAND_DISPLAY") {
+            None => return Ok(Self { folder: runtime()?, name: None, any: true }),
+            Some(display) if display.is_absolute() => display,
+            Some(display) => runtime()?.join(display),
+        };
+        let (folder, name) =
+            socket.parent().zip(socket.file_name()).context("WAYLAND_DISPLAY names no socket")?;
+        Ok(Self {
+            folder: folder.into(),
+            name: Some(name.into()),
+            any: variable("NOTIFY_SOCKET").is_some(),
+        })
+    }
+
+    fn matches(&self, name: &Path) -> bool {
+        let is_number = |rest: &[u8]| !rest.is_empty() && rest.iter().all(u8::is_ascii_digit);
+        let is_usual = name.as_os_str().as_bytes().strip_prefix(b"wayland-").is_some_and(is_number);
+        self.name.as_deref() == Some(name) || (self.any && is_usual)
+    }
+
+    /// The named one is tried first, then the lowest number: a nested compositor comes after its host.
+    pub async fn connect(&self) -> io::Result<(UnixStream, PathBuf)> {
+        let mut names: Vec<PathBuf> = Vec::new();
+        if self.any {
+            names.extend(
+                fs::read_dir(&self.folder)?.flatten().map(|entry| entry.file_name().into()),
+            );
+            names.retain(|name| self.matches(name));
+            names.sort_by_key(|name| (name.as_os_str().len(), name.clone()));
+        }
+        let mut failure = io::ErrorKind::NotFound.into();
+        for socket in self.name.iter().chain(&names).map(|name| self.folder.join(name)) {
+            match tokio::net::UnixStream::connect(&socket).await {
+                Ok(stream) => return Ok((stream.into_std()?, socket)),
+                Err(error) => failure = error,
+            }
+        }
+        Err(failure)
+    }
+}
+
+impl std::fmt::Display for Place {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.folder.join(self.name.as_deref().unwrap_or("wayland-*".as_ref())).display().fmt(f)
+    }
+}
+
+/// Notes the names that appear in a folder. It wakes nobody until it is waited on.
+struct Watch(Inotify);
+
+impl Watch {
+    fn new(folder: &Path) -> io::Result<Self> {
+        let inotify = Inotify::init(InitFlags::IN_NONBLOCK | InitFlags::IN_CLOEXEC)?;
+        // A socket may also become usable by a change of its mode.
+        let events =
+            AddWatchFlags::IN_CREATE | AddWatchFlags::IN_MOVED_TO | AddWatchFlags::IN_ATTRIB;
+        inotify.add_watch(folder, events)?;
+        Ok(Self(inotify))
+    }
+
+    async fn appeared(self, place: &Place) -> io::Result<()> {
+        let watch = Evented::new(self.0, Interest::READABLE)?;
+        loop {
+            let events =
+                watch.async_io(Interest::READABLE, |watch| Ok(watch.0.read_events()?)).await?;
+            // An event with no name says that some were dropped, or that the folder is gone.
+            if events
+                .iter()
+                .any(|event| event.name.as_ref().is_none_or(|name| place.matches(name.as_ref())))
+            {
+                return Ok(());
+            }
+        }
+    }
+}

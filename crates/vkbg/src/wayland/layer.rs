@@ -1,0 +1,93 @@
+//! A `wl_surface` that shows whole frames and takes no input.
+
+use vkbg_image::Size;
+use wayland_client::protocol::wl_region::WlRegion;
+use wayland_client::protocol::wl_surface::WlSurface;
+use wayland_client::{QueueHandle, delegate_noop};
+use wayland_protocols::wp::color_management::v1::client::wp_color_management_surface_v1::WpColorManagementSurfaceV1;
+use wayland_protocols::wp::viewporter::client::wp_viewport::WpViewport;
+
+use super::globals::Globals;
+use super::import::Buffer;
+use super::state::State;
+use crate::frames::Frame;
+
+/// What it is told takes effect at the next commit of `surface`.
+pub struct Layer {
+    pub surface: WlSurface,
+    pub viewport: Option<WpViewport>,
+    hdr_mark: Option<WpColorManagementSurfaceV1>,
+}
+
+impl Layer {
+    pub fn new(globals: &Globals, queue: &QueueHandle<State>) -> Self {
+        let surface = globals.compositor.create_surface(queue, ());
+        let nowhere = globals.compositor.create_region(queue, ());
+        surface.set_input_region(Some(&nowhere));
+        nowhere.destroy();
+        let viewport = globals.viewporter.as_ref().map(|all| all.get_viewport(&surface, queue, ()));
+        Self { surface, viewport, hdr_mark: None }
+    }
+
+    /// Replaces the pixels with others of the same kind.
+    pub fn attach(&self, buffer: &Buffer) {
+        self.surface.attach(Some(&buffer.0), 0, 0);
+        self.surface.damage(0, 0, i32::MAX, i32::MAX);
+    }
+
+    /// Replaces the pixels with `frame`'s, and says whether they are HDR.
+    pub fn show(
+        &mut self,
+        buffer: &Buffer,
+        frame: &Frame,
+        globals: &Globals,
+        queue: &QueueHandle<State>,
+    ) {
+        self.attach(buffer);
+        if !frame.route.format.is_linear() {
+            self.unmark();
+        } else if self.hdr_mark.is_none() {
+            self.hdr_mark =
+                globals.color.as_ref().and_then(|color| color.mark(&self.surface, queue));
+        }
+    }
+
+    fn unmark(&mut self) {
+        if let Some(mark) = self.hdr_mark.take() {
+            mark.destroy();
+        }
+    }
+
+    /// Stretches a frame of `pixels` over `logical`. With no viewport, that takes a whole scale.
+    pub fn cover(&self, logical: Size, pixels: Size) {
+        if let Some(viewport) = &self.viewport {
+            return viewport.set_destination(logical.width as i32, logical.height as i32);
+        }
+        // While a frame of the new size is being made, the old one may not divide by the scale.
+        let scale = (pixels.width / logical.width).max(1);
+        let divides = pixels.width.is_multiple_of(scale) && pixels.height.is_multiple_of(scale);
+        self.surface.set_buffer_scale(if divides { scale as i32 } else { 1 });
+    }
+
+    /// Lets the compositor skip what lies beneath.
+    pub fn mark_opaque(&self, logical: Size, globals: &Globals, queue: &QueueHandle<State>) {
+        let region = globals.compositor.create_region(queue, ());
+        region.add(0, 0, logical.width as i32, logical.height as i32);
+        self.surface.set_opaque_region(Some(&region));
+        region.destroy();
+    }
+}
+
+impl Drop for Layer {
+    fn drop(&mut self) {
+        self.unmark();
+        if let Some(viewport) = &self.viewport {
+            viewport.destroy();
+        }
+        self.surface.destroy();
+    }
+}
+
+delegate_noop!(State: ignore WlSurface);
+delegate_noop!(State: WlRegion);
+delegate_noop!(State: WpViewport);
