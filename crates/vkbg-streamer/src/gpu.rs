@@ -89,11 +89,20 @@ impl Gpu {
         self.device.export_spec(size, format, &target.modifiers, same_gpu)
     }
 
-    /// An idle image, reused or new, that nobody else holds.
+    /// An image, reused or new, that is the caller's to [begin](crate::vulkan::Recorder::begin).
     pub fn image(&self, spec: ImageSpec) -> Result<Arc<Image>> {
-        match self.images.take(|image| image.spec == spec && !image.has_escaped()) {
-            Some(image) => Ok(image),
-            None => Image::new(&self.device, spec).map(Arc::new),
+        let spare = self.images.take(|image| image.spec == spec && !image.has_escaped());
+        match (spare, &self.graphics) {
+            (Some(image), _) if !image.is_between_families() => Ok(image),
+            // It was given back unused. A release must be acquired before there is another.
+            (Some(image), Some(graphics)) => {
+                let (levels, done) = (0..spec.levels, graphics.signalled());
+                let acquired =
+                    graphics.submit(|recorder| recorder.acquire(&image, levels, &done))?;
+                image.begin_after(acquired);
+                Ok(image)
+            }
+            _ => Image::new(&self.device, spec).map(Arc::new),
         }
     }
 

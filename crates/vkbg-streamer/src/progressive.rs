@@ -225,3 +225,29 @@ fn with_tail(size: Size) -> (Size, u32) {
 fn longer_side(size: Size) -> u32 {
     size.width.max(size.height)
 }
+
+#[cfg(test)]
+mod tests {
+    use vkbg_image::{Loader, Mode};
+    use vkbg_testkit::Picture;
+
+    use super::*;
+
+    #[test]
+    fn once_cached_only_the_level_that_is_due_is_read() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, size) = (folder.path().join("a.png"), Size::new(300, 200));
+        Picture::pattern(600, 400, 1).save(&path);
+        let loader = Loader::with_cache(folder.path().join("cache"), 1 << 30);
+        let reading = Reading { loader, max_side: 4096, scalable: Vec::new() };
+        let read = |arrived| {
+            let input = Input::Picture(Source::File(path.clone()), Fit::new(size, Mode::Cover));
+            let levels = Growth { chain: Weak::new(), arrived }.read(&reading, input).unwrap();
+            reading.store(levels.to_cache());
+            (levels.first, levels.pixels.len(), levels.pixels[0].is_cached())
+        };
+        assert_eq!(read(None), (0, 9, false));
+        assert_eq!(read(None), (3, 6, true));
+        assert_eq!(read(Some((size, 3))), (2, 1, true));
+    }
+}

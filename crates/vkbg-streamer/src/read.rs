@@ -30,9 +30,9 @@ pub(crate) struct Load {
 /// All that readers know. It holds nothing of the device, which a hung read would keep open.
 pub(crate) struct Reading {
     pub loader: Loader,
-    max_side: u32,
+    pub max_side: u32,
     /// The formats that the GPU can scale. Empty if there is no graphics queue.
-    scalable: Vec<Format>,
+    pub scalable: Vec<Format>,
 }
 
 impl Reading {

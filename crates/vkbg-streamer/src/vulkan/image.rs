@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use vkbg_image::Size;
 
 use super::memory::{Mapping, Memory};
-use super::{Device, Purpose, Sharing, Texels};
+use super::{Device, Fence, Purpose, Sharing, Texels};
 use crate::DeviceKind;
 use crate::error::{Context, Error, Result};
 
@@ -117,6 +117,8 @@ pub(crate) struct Image {
     pub(super) mapping: Option<Mapping>,
     pub spec: ImageSpec,
     pub(super) handovers: Mutex<Vec<Handover>>,
+    /// Work that must finish before the image is written again.
+    pub(super) last_use: Mutex<Option<Fence>>,
     pub(super) exported: AtomicBool,
     pub(super) imported: bool,
 }
@@ -144,8 +146,9 @@ impl Image {
     }
 
     pub(super) fn bind(handle: Handle, memory: Memory, spec: ImageSpec) -> Result<Self> {
-        let (mapping, handovers, exported) = Default::default();
-        let image = Self { handle, memory, mapping, spec, handovers, exported, imported: false };
+        let (mapping, handovers, last_use, exported) = Default::default();
+        let image =
+            Self { handle, memory, mapping, spec, handovers, last_use, exported, imported: false };
         let Self { handle, memory, .. } = &image;
         // SAFETY: the memory was allocated for this image's requirements, and is bound once.
         unsafe { handle.device.raw.bind_image_memory(handle.raw, memory.raw, memory.offset) }
@@ -169,6 +172,16 @@ impl Image {
     /// Whether another process may see the memory, whose pixels must then stay as they are.
     pub fn has_escaped(&self) -> bool {
         self.imported || self.exported.load(Ordering::Acquire)
+    }
+
+    /// Whether one of this device's queues has released it, and none has acquired it.
+    pub fn is_between_families(&self) -> bool {
+        self.spec.sharing.is_none() && !self.handovers.lock().is_empty()
+    }
+
+    /// Makes the next submission that begins the image wait for `fence`.
+    pub fn begin_after(&self, fence: Fence) {
+        *self.last_use.lock() = Some(fence);
     }
 
     /// The barriers that acquire these levels for the home family. Each is given out once.

@@ -80,11 +80,7 @@ impl Queue {
         let sync_file = if recorded.publishes { SyncFile::new(&self.device)? } else { None };
         let (value, sync_file) = (open.submitted + 1, sync_file.map(Arc::new));
         let fence = Fence { timeline: self.timeline.clone(), value, sync_file };
-        self.send(commands.raw, &recorded.waits, &fence).inspect_err(|error| {
-            if matches!(error, Error::DeviceLost) {
-                self.device.mark_lost();
-            }
-        })?;
+        self.send(commands.raw, &recorded.waits, &fence)?;
         open.submitted = value;
 
         let mut kept = recorded.kept;
@@ -119,8 +115,16 @@ impl Queue {
         let _guard = lock.map(|lock| lock.lock().unwrap_or_else(PoisonError::into_inner));
         // SAFETY: our lock and the lender's keep others off the queue; every wait is on work that
         // is already submitted; and all that the commands use is kept until they are done.
-        unsafe { self.device.raw.queue_submit(self.lent.queue, &[info], vk::Fence::null()) }
-            .context("vkQueueSubmit")
+        let sent =
+            unsafe { self.device.raw.queue_submit(self.lent.queue, &[info], vk::Fence::null()) };
+        if sent == Err(vk::Result::ERROR_DEVICE_LOST) {
+            self.device.mark_lost();
+            // Such a submit counts as made, so what it uses is free only after a wait, which a
+            // lost device ends in finite time.
+            // SAFETY: both locks are still held.
+            let _ = unsafe { self.device.raw.queue_wait_idle(self.lent.queue) };
+        }
+        sent.context("vkQueueSubmit")
     }
 
     /// Gives back the command buffers that are not in flight.

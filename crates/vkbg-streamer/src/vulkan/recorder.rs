@@ -79,6 +79,7 @@ impl<'a> Recorder<'a> {
     /// Makes levels ready for writing on this queue, discarding what they held and whose they were.
     pub fn begin(&mut self, image: &Arc<Image>, levels: Range<u32>) {
         image.take_handovers(levels.clone());
+        self.recorded.waits.extend(image.last_use.lock().take());
         let barrier = image.barrier(levels).old_layout(vk::ImageLayout::UNDEFINED);
         self.image_barrier(image, barrier.dst_access_mask(vk::AccessFlags::MEMORY_WRITE));
     }

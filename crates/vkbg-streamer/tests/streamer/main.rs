@@ -1,0 +1,16 @@
+//! The streamer, as its users see it. Every test that opens Vulkan runs under validation.
+
+mod borrowed;
+mod callbacks;
+mod dmabuf;
+mod faults;
+mod formats;
+mod interleavings;
+mod memory;
+mod progressive;
+mod readers;
+mod renderer;
+mod ring;
+mod scaling;
+mod support;
+mod uploads;
