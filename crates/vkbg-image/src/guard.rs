@@ -63,25 +63,41 @@ pub(crate) fn threads() -> usize {
     thread::available_parallelism().map_or(1, |cores| cores.get().min(4))
 }
 
+/// Runs `work` on up to `most` threads at once, this one among them, and gives their results.
+/// They must share the work out themselves, since a thread that cannot start is done without.
+pub(crate) fn together<T: Send>(most: usize, work: impl Fn() -> T + Sync) -> Vec<T> {
+    let helpers = if most > 1 { most.min(threads()) - 1 } else { 0 };
+    thread::scope(|scope| {
+        let helpers: Vec<_> = (0..helpers).flat_map(|_| spawn(scope, &work)).collect();
+        [work()].into_iter().chain(helpers.into_iter().map(join)).collect()
+    })
+}
+
+/// Maps items on several threads, and keeps their order.
+pub(crate) fn map<T: Send, U: Send>(
+    items: impl IntoIterator<Item = T, IntoIter: ExactSizeIterator + Send>,
+    work: impl Fn(T) -> U + Sync,
+) -> Vec<U> {
+    let items = items.into_iter().enumerate();
+    let (count, items) = (items.len(), Mutex::new(items));
+    let next = || items.lock().ok()?.next();
+    let drain = || -> Vec<_> {
+        std::iter::from_fn(next).map(|(index, item)| (index, work(item))).collect()
+    };
+    let mut results: Vec<_> = together(count, drain).into_iter().flatten().collect();
+    results.sort_by_key(|(index, _)| *index);
+    results.into_iter().map(|(_, result)| result).collect()
+}
+
 /// Hands out `items`, in runs of whole rows, to as many threads as are worth starting. `work`
 /// gets the number of a run's first row, and the run.
-pub(crate) fn split<T: Send>(items: &mut [T], row: usize, work: impl Fn(usize, &mut [T]) + Sync) {
+pub(crate) fn split<T: Send, U: Send>(
+    items: &mut [T],
+    row: usize,
+    work: impl Fn(usize, &mut [T]) -> U + Sync,
+) -> Vec<U> {
     // One huge page, so that two threads seldom wait for the same fault.
     const RUN_BYTES: usize = 2 << 20;
     let rows = (RUN_BYTES / (row * size_of::<T>())).max(1);
-    let runs = items.chunks_mut(rows * row);
-    let helpers = if runs.len() > 2 { threads() - 1 } else { 0 };
-    let runs = Mutex::new(runs.enumerate());
-    let next = || runs.lock().ok()?.next();
-    let drain = || {
-        while let Some((index, run)) = next() {
-            work(index * rows, run);
-        }
-    };
-    thread::scope(|scope| {
-        // If a thread cannot start, the others do its share.
-        let helpers: Vec<_> = (0..helpers).flat_map(|_| spawn(scope, drain)).collect();
-        drain();
-        helpers.into_iter().for_each(join);
-    });
+    map(items.chunks_mut(rows * row).enumerate(), |(index, run)| work(index * rows, run))
 }

@@ -43,7 +43,7 @@ mod statistics;
 
 pub use blend::Blend;
 pub use color::Color;
-pub use decode::{Info, probe};
+pub use decode::{BlockFormat, Blocks, Info, probe};
 pub use error::{Error, ErrorKind, ParseError};
 pub use fit::{Backdrop, Fit, Mode, Source, Span};
 pub use format::Format;

@@ -20,12 +20,19 @@ pub const MAX_DECODED_BYTES: u64 = 1 << 30;
 /// The largest file.
 pub const MAX_FILE_BYTES: u64 = 1 << 30;
 
+/// The largest SVG, once unpacked.
+pub const MAX_SVG_BYTES: u64 = 64 << 20;
+
 fn check(amount: u64, limit: u64, unit: &'static str) -> Result<(), ErrorKind> {
     if amount <= limit { Ok(()) } else { Err(ErrorKind::TooLarge { amount, limit, unit }) }
 }
 
 pub(crate) fn check_file(bytes: u64) -> Result<(), ErrorKind> {
     check(bytes, MAX_FILE_BYTES, "bytes in a file")
+}
+
+pub(crate) fn check_svg(bytes: u64) -> Result<(), ErrorKind> {
+    check(bytes, MAX_SVG_BYTES, "bytes in an SVG")
 }
 
 pub(crate) fn check_image(size: Size) -> Result<(), ErrorKind> {
@@ -38,7 +45,11 @@ pub(crate) fn check_image(size: Size) -> Result<(), ErrorKind> {
 
 /// For decoders that hold the whole image, at `bytes_per_pixel`.
 pub(crate) fn check_decoded(size: Size, bytes_per_pixel: usize) -> Result<(), ErrorKind> {
-    let bytes = size.pixels().saturating_mul(bytes_per_pixel as u64);
+    check_image(size)?;
+    check_held(size.pixels() * bytes_per_pixel as u64)
+}
+
+pub(crate) fn check_held(bytes: u64) -> Result<(), ErrorKind> {
     check(bytes, MAX_DECODED_BYTES, "bytes of pixels for a file that must be decoded whole")
 }
 

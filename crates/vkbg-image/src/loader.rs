@@ -8,7 +8,7 @@ use std::{
 use crate::{
     Error, ErrorKind, Fit, Mode, Placement, Prepared, Size, Source,
     cache::{Cache, Key},
-    decode::{self, Input},
+    decode::{self, Content, Input},
     error::Result,
     guard,
     pipeline::{self, Plan},
@@ -93,15 +93,20 @@ impl Loader {
         fit: &Fit,
         max_side: u32,
     ) -> Result<Unscaled, Error> {
-        let Source::File(path) = source else {
-            let picture = self.prepare(source, &Fit { blur: 0.0, ..fit.clone() })?;
+        // What is drawn at any size gains nothing from being scaled later.
+        let drawn = |picture: Prepared| {
             let output = picture.size();
             let placement = Placement::new(output, &Fit::new(output, Mode::Stretch));
-            return Ok(Unscaled { picture, output, placement, backdrop: None });
+            Unscaled { picture, output, placement, backdrop: None }
         };
+        let sharp = Fit { blur: 0.0, ..fit.clone() };
+        let Source::File(path) = source else { return self.prepare(source, &sharp).map(drawn) };
         guarded(source, std::slice::from_ref(fit), || {
             let opened = decode::open(Input::open(path)?)?;
             let image = opened.header.upright();
+            if let Content::Drawing(_) = opened.content {
+                return Ok(drawn(pipeline::render(opened, &[Plan::new(image, &sharp)])?.remove(0)));
+            }
             let (plan, [placement, backdrop]) = Plan::unscaled(image, fit, max_side.max(1));
             let picture = pipeline::render(opened, &[plan])?.remove(0);
             Ok(Unscaled { picture, output: fit.resolved(image).size, placement, backdrop })
@@ -129,10 +134,29 @@ impl Loader {
         }
     }
 
-    /// A small version of the picture, if one can be had much sooner than the picture itself.
+    /// A small version of the picture, if one can be had much sooner than the picture itself:
+    /// from a cached mip level, a progressive JPEG's first scans or a camera's thumbnail.
+    ///
+    /// Its size is that of the first mip level with no side over 512.
     pub fn preview(&self, source: &Source, fit: &Fit) -> Option<Prepared> {
-        let level = (1..).find(|&level| fit.size.mip(level).longest_side() <= PREVIEW_SIDE)?;
-        self.cached_level(source, fit, level)
+        let level =
+            |size: Size| (1..32).find(|&level| size.mip(level).longest_side() <= PREVIEW_SIDE);
+        if let Some(cached) = self.cached_level(source, fit, level(fit.size)?)
+            && cached.size().longest_side() <= PREVIEW_SIDE
+        {
+            return Some(cached);
+        }
+        let input = Input::open(source.path()?).ok()?;
+        if self.cache.as_ref().is_some_and(|cache| cache.has(&Key::new(input.metadata(), fit, 0))) {
+            return None;
+        }
+        let draft = || {
+            let opened = decode::open_draft(input)?;
+            let plan = Plan::new(opened.header.upright(), fit);
+            let size = plan.fit.size.mip(level(plan.fit.size)?);
+            pipeline::render(opened, &[plan.reduced(size)]).ok()?.pop()
+        };
+        guarded(source, std::slice::from_ref(fit), || Ok(draft())).ok()?
     }
 }
 

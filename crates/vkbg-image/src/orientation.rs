@@ -22,6 +22,18 @@ impl Orientation {
         }
     }
 
+    /// This change followed by `next`.
+    pub fn then(self, next: Self) -> Self {
+        // After a transposition, a flip across is a flip down of the stored pixels.
+        let (x, y) =
+            if self.transpose { (next.flip_y, next.flip_x) } else { (next.flip_x, next.flip_y) };
+        Self {
+            flip_x: self.flip_x ^ x,
+            flip_y: self.flip_y ^ y,
+            transpose: self.transpose ^ next.transpose,
+        }
+    }
+
     /// The upright size for a stored one, or the other way round.
     pub fn turn(self, size: Size) -> Size {
         if self.transpose { Size::new(size.height, size.width) } else { size }

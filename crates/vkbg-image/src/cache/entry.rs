@@ -6,7 +6,6 @@
 use std::{
     io::{self, Write},
     os::unix::fs::FileExt,
-    sync::Mutex,
 };
 
 use crc32fast::Hasher;
@@ -54,10 +53,7 @@ pub(super) fn write(file: &mut impl Write, key: &Key, prepared: &Prepared) -> io
 
 /// Reads the entry for `key`, if that is what the file holds, whole and undamaged.
 pub(super) fn read(input: &Input, key: &Key) -> Option<Prepared> {
-    let word = |offset: u64| {
-        let mut bytes = [0; 4];
-        input.file().read_exact_at(&mut bytes, offset).ok().map(|()| u32::from_le_bytes(bytes))
-    };
+    let word = |offset: u64| input.array(offset).ok().map(u32::from_le_bytes);
     let field = |index: u64| word(MAGIC.len() as u64 + 4 * index);
     let size = Size::new(field(0)?, field(1)?);
     let (format, hdr) = (*Format::ALL.get(field(2)? as usize)?, field(3)? != 0);
@@ -70,22 +66,17 @@ pub(super) fn read(input: &Input, key: &Key) -> Option<Prepared> {
     }
 
     let mut pixels = Buffer::new(length).ok()?;
-    let runs = Mutex::new(Vec::new());
-    guard::split(&mut pixels, PIECE, |first, run| {
+    let runs = guard::split(&mut pixels, PIECE, |first, run| {
         let mut checksum = Hasher::new();
         let read = (first..).zip(run.chunks_mut(PIECE)).all(|(index, piece)| {
             let offset = (header.len() + index * PIECE) as u64;
             input.file().read_exact_at(piece, offset).map(|()| checksum.update(piece)).is_ok()
         });
-        if let Ok(mut runs) = runs.lock() {
-            runs.push((first, read.then_some(checksum)));
-        }
+        read.then_some(checksum)
     });
-    let mut runs = runs.into_inner().ok()?;
-    runs.sort_by_key(|(first, _)| *first);
     let mut checksum = Hasher::new();
     checksum.update(&header);
-    for (_, run) in runs {
+    for run in runs {
         checksum.combine(&run?);
     }
     let mut prepared = Prepared::from_packed(size, format, pixels);

@@ -37,6 +37,11 @@ impl Cache {
         self.folder.join(format!("{:016x}.{ENTRY}", key.hash()))
     }
 
+    /// Whether there is an entry. It may yet prove damaged.
+    pub fn has(&self, key: &Key) -> bool {
+        self.path(key).is_file()
+    }
+
     pub fn load(&self, key: &Key) -> Option<Prepared> {
         let input = Input::open(&self.path(key)).ok()?;
         let mut prepared = entry::read(&input, key)?;

@@ -1,8 +1,15 @@
 //! Colours, and bringing every source's colours to sRGB.
 
+mod convert;
+mod space;
 pub(crate) mod srgb;
+mod tone;
 
 use std::{fmt, str::FromStr};
+
+pub(crate) use convert::{Conversion, Convertible, Inks, repair};
+pub(crate) use space::{Primaries, SDR_WHITE_NITS, Space, Transfer};
+pub(crate) use tone::{Meter, Reading, ToneCurve};
 
 use crate::{ParseError, pixel::Floats};
 

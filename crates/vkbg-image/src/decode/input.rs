@@ -5,9 +5,12 @@
 use std::{
     fs::{self, File, Metadata},
     io::BufReader,
+    ops::Range,
     os::unix::fs::{FileExt, FileTypeExt, OpenOptionsExt},
     path::Path,
 };
+
+use nix::fcntl::OFlag;
 
 use crate::{ErrorKind, buffer::Buffer, error::Result};
 
@@ -21,7 +24,7 @@ impl Input {
         // Merely opening a device or a FIFO has effects. The flags and the second look are for a
         // file that is swapped for one in between.
         require_regular(&fs::metadata(path)?)?;
-        let flags = libc::O_NONBLOCK | libc::O_NOCTTY;
+        let flags = (OFlag::O_NONBLOCK | OFlag::O_NOCTTY).bits();
         let file = File::options().read(true).custom_flags(flags).open(path)?;
         let metadata = file.metadata()?;
         require_regular(&metadata)?;
@@ -48,10 +51,24 @@ impl Input {
         Ok(bytes)
     }
 
-    pub fn read_all(&self) -> Result<Buffer> {
-        let mut bytes = Buffer::new(self.len() as usize)?;
-        self.file.read_exact_at(&mut bytes, 0)?;
+    pub fn array<const N: usize>(&self, offset: u64) -> Result<[u8; N]> {
+        let mut bytes = [0; N];
+        self.file.read_exact_at(&mut bytes, offset)?;
         Ok(bytes)
+    }
+
+    /// Nothing is allocated for a range that is not in the file.
+    pub fn read(&self, range: Range<u64>) -> Result<Buffer> {
+        if range.start > range.end || range.end > self.len() {
+            return Err(ErrorKind::truncated());
+        }
+        let mut bytes = Buffer::new((range.end - range.start) as usize)?;
+        self.file.read_exact_at(&mut bytes, range.start)?;
+        Ok(bytes)
+    }
+
+    pub fn read_all(&self) -> Result<Buffer> {
+        self.read(0..self.len())
     }
 
     /// A stream from the start. Only one may be in use, since they share a position.

@@ -7,8 +7,8 @@ use std::{
 
 use png::{BitDepth, ColorType, DecodingError, Transformations};
 
-use super::{Channels, Decode, Depth, Header, Input, Layout, Sample, Sink, exif_orientation};
-use crate::{ErrorKind, Size, buffer::Buffer, error::Result, limits};
+use super::{Channels, Decode, Header, Input, Layout, Sample, Sink, exif_orientation};
+use crate::{ErrorKind, Size, buffer::Buffer, color::Space, error::Result, limits};
 
 type Reader = png::Reader<BufReader<File>>;
 
@@ -27,16 +27,18 @@ pub(super) fn open(input: Input) -> Result<(Header, Decode)> {
         ColorType::Rgb | ColorType::Indexed => Channels::Rgb,
         ColorType::Rgba => Channels::Rgba,
     };
-    let (sample, depth) = match bit_depth {
-        BitDepth::Sixteen => (Sample::U16BigEndian, Depth::Deep),
-        _ => (Sample::U8, Depth::Eight),
-    };
+    let sample = if bit_depth == BitDepth::Sixteen { Sample::U16BigEndian } else { Sample::U8 };
     let layout = Layout::new(size, channels, sample);
     let info = reader.info();
     if info.interlaced {
         limits::check_decoded(size, layout.pixel_bytes())?;
     }
-    let mut header = Header::new(size, depth);
+    let mut header = Header::new(size, sample);
+    header.space = match (info.coding_independent_code_points, &info.icc_profile) {
+        (Some(cicp), _) => Space::from_cicp(cicp.color_primaries, cicp.transfer_function),
+        (None, Some(icc)) => Space::from_icc(icc),
+        (None, None) => Space::Srgb,
+    };
     header.orientation = info.exif_metadata.as_deref().map(exif_orientation).unwrap_or_default();
     Ok((header, Box::new(move |sink| decode(&input, reader, layout, sink))))
 }
@@ -44,7 +46,7 @@ pub(super) fn open(input: Input) -> Result<(Header, Decode)> {
 fn decode(input: &Input, mut reader: Reader, layout: Layout, sink: Sink<'_>) -> Result<()> {
     let height = layout.size.height as usize;
     if reader.info().interlaced {
-        let mut pixels = Buffer::new(layout.row_bytes() * height)?;
+        let mut pixels = Buffer::new(layout.image_bytes())?;
         reader.next_frame(&mut pixels)?;
         return sink.whole(layout, &pixels);
     }

@@ -17,7 +17,7 @@ const BAND_BYTES: usize = 256 << 10;
 /// How far the decoder may run ahead, as when another program has the second core.
 const QUEUED_BANDS: usize = 8;
 
-/// The channels of a decoded pixel. Alpha is not premultiplied.
+/// The channels of a decoded pixel.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Channels {
     Gray,
@@ -26,11 +26,43 @@ pub(crate) enum Channels {
     Rgba,
 }
 
-/// The type of each channel.
+impl Channels {
+    pub fn count(self) -> usize {
+        match self {
+            Self::Gray => 1,
+            Self::GrayAlpha => 2,
+            Self::Rgb => 3,
+            Self::Rgba => 4,
+        }
+    }
+
+    pub fn has_alpha(self) -> bool {
+        matches!(self, Self::GrayAlpha | Self::Rgba)
+    }
+}
+
+/// The type of each channel, in the machine's byte order unless it says otherwise.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Sample {
     U8,
+    U16,
     U16BigEndian,
+    F16,
+    F32,
+}
+
+impl Sample {
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::U8 => 1,
+            Self::U16 | Self::U16BigEndian | Self::F16 => 2,
+            Self::F32 => 4,
+        }
+    }
+
+    pub fn is_float(self) -> bool {
+        matches!(self, Self::F16 | Self::F32)
+    }
 }
 
 /// The shape of the rows that a decoder gives.
@@ -39,6 +71,7 @@ pub(crate) struct Layout {
     pub size: Size,
     pub channels: Channels,
     pub sample: Sample,
+    pub premultiplied: bool,
     /// Decoded pixels for each stored one; below 1 if the codec reduces.
     pub scale: f64,
     /// The stored pixel at the top left; not 0, 0 if the codec crops.
@@ -46,27 +79,21 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    /// The whole image at full scale.
+    /// The whole image at full scale, with alpha not premultiplied.
     pub fn new(size: Size, channels: Channels, sample: Sample) -> Self {
-        Self { size, channels, sample, scale: 1.0, origin: (0, 0) }
+        Self { size, channels, sample, premultiplied: false, scale: 1.0, origin: (0, 0) }
     }
 
     pub fn pixel_bytes(&self) -> usize {
-        let channels = match self.channels {
-            Channels::Gray => 1,
-            Channels::GrayAlpha => 2,
-            Channels::Rgb => 3,
-            Channels::Rgba => 4,
-        };
-        let sample = match self.sample {
-            Sample::U8 => 1,
-            Sample::U16BigEndian => 2,
-        };
-        channels * sample
+        self.channels.count() * self.sample.bytes()
     }
 
     pub fn row_bytes(&self) -> usize {
         self.size.width as usize * self.pixel_bytes()
+    }
+
+    pub fn image_bytes(&self) -> usize {
+        self.row_bytes() * self.size.height as usize
     }
 
     /// Where a part of the stored image is in the decoded rows.
@@ -81,6 +108,8 @@ impl Layout {
 pub(crate) struct Need {
     /// The fewest decoded pixels for each stored one that lose no detail.
     pub scale: f64,
+    /// The stored pixels that are read.
+    pub part: Region,
 }
 
 /// What takes the rows.
@@ -134,12 +163,12 @@ impl Sink<'_> {
 
     /// Takes an image that was decoded whole, in tight rows.
     pub fn whole(self, layout: Layout, pixels: &[u8]) -> Result<()> {
-        let mut rows = pixels.chunks_exact(layout.row_bytes());
+        let rows = pixels.chunks_exact(layout.row_bytes());
         let wanted = self.consumer.begin(layout)?;
         if rows.len() < wanted.end {
             return Err(ErrorKind::truncated());
         }
-        let wanted = rows.by_ref().enumerate().take(wanted.end).skip(wanted.start);
+        let wanted = rows.enumerate().take(wanted.end).skip(wanted.start);
         wanted.for_each(|(y, row)| self.consumer.push(y, row));
         Ok(())
     }

@@ -5,6 +5,7 @@ use crate::{
     Fit, Format, Placement, Prepared,
     blur::blur,
     buffer::Image,
+    color::ToneCurve,
     error::Result,
     pixel::{Bytes, Floats, Pixel},
     simd,
@@ -25,8 +26,23 @@ impl Finish for Bytes {
 
 impl Finish for Floats {
     fn finish(mut image: Image<Self>, fit: &Fit, traits: &Traits) -> Prepared {
-        flatten(&mut image, fit.color.to_floats(Format::Rgba8), traits);
-        Prepared::from_floats(image, false, fit.format_for(traits.hdr))
+        let format = fit.format_for(traits.light.is_some());
+        let linear = traits.light.is_some() && format.is_linear();
+        if linear && fit.exposure != 0.0 {
+            let gain = fit.exposure.exp2();
+            image.par_rows(|_, row| {
+                simd::each(row, |[r, g, b, a]| [r * gain, g * gain, b * gain, a])
+            });
+        } else if !linear && let Some(light) = traits.light {
+            let curve = ToneCurve::new(light, fit.exposure);
+            image.par_rows(|_, row| simd::each(row, |pixel| curve.apply(pixel)));
+        }
+        flatten(
+            &mut image,
+            fit.color.to_floats(if linear { format } else { Format::Rgba8 }),
+            traits,
+        );
+        Prepared::from_floats(image, linear, format)
     }
 }
 
@@ -72,7 +88,7 @@ pub(super) fn finish<P: Finish>(
         image = blur(&image, fit.blur, fit.size)?;
     }
     let mut prepared = P::finish(image, fit, traits);
-    prepared.hdr = traits.hdr;
+    prepared.hdr = traits.light.is_some();
     Ok(prepared)
 }
 

@@ -1,14 +1,17 @@
 //! Decoded rows, in any layout, to RGBA.
 
+use half::{f16, slice::HalfFloatSliceExt};
+
 use crate::{
+    color::{Convertible, repair},
     decode::{Channels, Layout, Sample},
     pixel::{Bytes, Floats, Pixel},
     simd,
 };
 
 /// A pixel that decoded rows can be read as.
-pub(crate) trait Expand: Pixel {
-    /// Alpha is left as the file has it, not premultiplied.
+pub(crate) trait Expand: Convertible {
+    /// Gives finite values, with alpha as the file has it.
     fn expand(layout: &Layout, row: &[u8], out: &mut [Self]);
 }
 
@@ -35,8 +38,29 @@ impl Expand for Floats {
             Sample::U16BigEndian => {
                 spread(channels, row.as_chunks().0, 1.0, out, |v| unit(u16::from_be_bytes(v)));
             }
+            Sample::U16 => {
+                spread(channels, row.as_chunks().0, 1.0, out, |v| unit(u16::from_ne_bytes(v)));
+            }
+            Sample::F16 => {
+                let halves: Vec<f16> =
+                    row.as_chunks().0.iter().map(|&v| f16::from_ne_bytes(v)).collect();
+                spread(channels, &halves.to_f32_vec(), 1.0, out, |value| value);
+            }
+            Sample::F32 => spread(channels, row.as_chunks().0, 1.0, out, f32::from_ne_bytes),
+        }
+        if layout.sample.is_float() {
+            repair(out);
         }
     }
+}
+
+/// Divides colours by alpha, for the few formats that store them multiplied.
+pub(super) fn unpremultiply<P: Pixel>(row: &mut [P]) {
+    simd::each(row, |pixel| {
+        let [r, g, b, a] = pixel.to_floats();
+        let gain = if a > 1e-6 { a.recip() } else { 0.0 };
+        P::from_floats([r * gain, g * gain, b * gain, a], 0.5)
+    });
 }
 
 #[inline(always)]

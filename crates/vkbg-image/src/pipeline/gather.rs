@@ -2,10 +2,15 @@
 
 use std::ops::Range;
 
-use super::{expand::Expand, plan::Part};
+use super::{
+    expand::{Expand, unpremultiply},
+    plan::Part,
+};
 use crate::{
+    Region, Size,
     buffer::Image,
-    decode::{Consumer, Depth, Layout, Need, Opened, Sink},
+    color::{Conversion, Meter, Reading, Space, Transfer},
+    decode::{Consumer, Decode, Header, Layout, Need, Sink},
     error::Result,
     resample::{Filter, Resampler},
 };
@@ -14,64 +19,123 @@ use crate::{
 #[derive(Debug, Default)]
 pub(super) struct Traits {
     pub translucent: bool,
-    pub hdr: bool,
+    /// The light in it, if it is HDR.
+    pub light: Option<Reading>,
 }
 
 /// Gives each part upright and premultiplied: sRGB-encoded, or in linear light if it is HDR.
-pub(super) fn gather<P: Expand>(opened: Opened, parts: &[Part]) -> Result<(Vec<Image<P>>, Traits)> {
-    let Opened { header, decode, .. } = opened;
+pub(super) fn gather<P: Expand>(
+    header: &Header,
+    decode: Decode,
+    parts: &[Part],
+) -> Result<(Vec<Image<P>>, Traits)> {
     let orientation = header.orientation;
     let stored = |part: &Part| Part {
         source: orientation.locate(part.source, header.size),
         size: orientation.turn(part.size),
     };
     let parts: Vec<Part> = parts.iter().map(stored).collect();
-    let need = Need { scale: parts.iter().map(scale).fold(0.0, f64::max) };
-
-    let traits = Traits { translucent: false, hdr: header.depth == Depth::Hdr };
-    let mut gatherer =
-        Gatherer { parts, layout: None, row: Vec::new(), scaled: Vec::new(), traits };
+    let need = need(&parts, header);
+    let mut gatherer = Gatherer { space: &header.space, parts, running: None };
     decode(Sink { need, consumer: &mut gatherer })?;
+    let running = gatherer.running.ok_or_else(crate::ErrorKind::truncated)?;
 
-    let upright = gatherer.scaled.into_iter().map(|(_, image)| orientation.apply(image));
-    Ok((upright.collect::<Result<_>>()?, gatherer.traits))
+    let mut images = Vec::new();
+    for (_, mut image) in running.scaled {
+        if let Some(late) = &running.late {
+            image.par_rows(|_, row| (late.convert)(row));
+        }
+        images.push(orientation.apply(image)?);
+    }
+    let calibrated = matches!(header.space, Space::Hdr(Transfer::Pq | Transfer::Hlg, _));
+    let light = running.meter.map(|meter| meter.read(calibrated));
+    Ok((images, Traits { translucent: running.translucent, light }))
 }
 
-/// Output pixels for each source pixel, along the axis that has more.
-fn scale(part: &Part) -> f64 {
-    let across = f64::from(part.size.width) / part.source.width;
-    across.max(f64::from(part.size.height) / part.source.height)
+/// The least of the image that a decoder must give for these parts.
+fn need(parts: &[Part], header: &Header) -> Need {
+    let scales = |part: &Part| {
+        let Region { width, height, .. } = Region::whole(part.size);
+        [width / part.source.width, height / part.source.height]
+    };
+    let read = |part: &Part| {
+        let [across, down] = scales(part);
+        // Lanczos3's reach, and a little for the codec's own interpolation of colour.
+        part.source.rounded_out(3.0 / across.min(down).min(1.0) + 2.0, header.size)
+    };
+    let part = parts.iter().map(read).reduce(Region::union);
+    // The meter sees all of an HDR image, so that every output gets the same exposure.
+    let part = if header.space.is_hdr() { Some(Region::whole(header.size)) } else { part };
+    Need {
+        scale: parts.iter().flat_map(scales).fold(0.0, f64::max),
+        part: part.unwrap_or(Region::whole(Size::new(1, 1))),
+    }
 }
 
-struct Gatherer<P: Expand> {
+struct Gatherer<'a, P: Expand> {
+    space: &'a Space,
     /// In the stored image's orientation.
     parts: Vec<Part>,
-    layout: Option<Layout>,
-    row: Vec<P>,
-    scaled: Vec<(Resampler<P>, Image<P>)>,
-    traits: Traits,
+    running: Option<Running<P>>,
 }
 
-impl<P: Expand> Consumer for Gatherer<P> {
+/// The state once the decoder has said what its rows are like.
+struct Running<P: Expand> {
+    layout: Layout,
+    row: Vec<P>,
+    /// The colour conversion, if it comes before resampling, and if it comes after.
+    early: Option<Conversion<P>>,
+    late: Option<Conversion<P>>,
+    meter: Option<Meter>,
+    translucent: bool,
+    scaled: Vec<(Resampler<P>, Image<P>)>,
+}
+
+impl<P: Expand> Consumer for Gatherer<'_, P> {
     fn begin(&mut self, layout: Layout) -> Result<Range<usize>> {
-        let filter = if self.traits.hdr { Filter::Tent } else { Filter::Lanczos3 };
+        let hdr = self.space.is_hdr();
+        let filter = if hdr { Filter::Tent } else { Filter::Lanczos3 };
+        let mut scaled = Vec::new();
         for part in &self.parts {
             let resampler =
                 Resampler::new(layout.size, layout.locate(part.source), part.size, filter);
-            self.scaled.push((resampler, Image::new(part.size)?));
+            scaled.push((resampler, Image::new(part.size)?));
         }
-        self.row = vec![P::zeroed(); layout.size.width as usize];
-        self.layout = Some(layout);
-        let rows = self.scaled.iter().map(|(resampler, _)| resampler.rows());
-        Ok(rows.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or_default())
+        let rows = scaled.iter().map(|(resampler, _)| resampler.rows());
+        let rows = rows.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or_default();
+
+        let reduces =
+            self.parts.iter().map(|part| part.size.pixels()).sum::<u64>() < layout.size.pixels();
+        let mut early = P::conversion(self.space);
+        let late = early.take_if(|it| it.may_wait && reduces && !layout.channels.has_alpha());
+        let meter = hdr.then(|| Meter::new(layout.size));
+        let row = vec![P::zeroed(); layout.size.width as usize];
+        self.running =
+            Some(Running { layout, row, early, late, meter, translucent: false, scaled });
+        Ok(if hdr { 0..layout.size.height as usize } else { rows })
     }
 
     fn push(&mut self, y: usize, decoded: &[u8]) {
-        let Some(layout) = &self.layout else { return };
-        P::expand(layout, decoded, &mut self.row);
-        self.traits.translucent |= P::premultiply(&mut self.row);
-        for (resampler, image) in &mut self.scaled {
-            resampler.push(y, &self.row, |y, row| image.row_mut(y).copy_from_slice(row));
+        let Some(Running { layout, row, early, meter, translucent, scaled, .. }) =
+            &mut self.running
+        else {
+            return;
+        };
+        P::expand(layout, decoded, row);
+        if layout.premultiplied && layout.channels.has_alpha() {
+            unpremultiply(row);
+        }
+        if let Some(early) = early {
+            (early.convert)(row);
+        }
+        if layout.channels.has_alpha() {
+            *translucent |= P::premultiply(row);
+        }
+        if let Some(meter) = meter {
+            meter.add(y, row.iter().map(|pixel| pixel.to_floats()));
+        }
+        for (resampler, image) in scaled {
+            resampler.push(y, row, |y, row| image.row_mut(y).copy_from_slice(row));
         }
     }
 }

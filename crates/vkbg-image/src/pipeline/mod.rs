@@ -14,30 +14,43 @@ use crate::{
     Fit, Prepared, Size,
     buffer::Image,
     builtin,
-    decode::{Depth, Opened},
+    decode::{Content, Opened},
     error::Result,
     pixel::{Bytes, Floats, Pixel},
 };
 use compose::Finish;
+use gather::Traits;
 
 /// Decodes a file once, and makes a picture for each plan.
 pub(crate) fn render(opened: Opened, plans: &[Plan]) -> Result<Vec<Prepared>> {
-    fn run<P: Finish>(opened: Opened, plans: &[Plan]) -> Result<Vec<Prepared>> {
-        let parts: Vec<_> = plans.iter().flat_map(Plan::parts).collect();
-        let (images, traits) = gather::gather::<P>(opened, &parts)?;
+    fn compose_all<P: Finish>(
+        plans: &[Plan],
+        (images, traits): (Vec<Image<P>>, Traits),
+    ) -> Result<Vec<Prepared>> {
         let mut images = images.into_iter();
         plans.iter().map(|plan| compose::compose(plan, &mut images, &traits)).collect()
     }
-    match opened.header.depth {
-        Depth::Eight => run::<Bytes>(opened, plans),
-        Depth::Deep | Depth::Hdr => run::<Floats>(opened, plans),
+    let parts: Vec<_> = plans.iter().flat_map(Plan::parts).collect();
+    let header = &opened.header;
+    match opened.content {
+        Content::Pixels(decode) if header.is_deep || header.space.is_hdr() => {
+            compose_all(plans, gather::gather::<Floats>(header, decode, &parts)?)
+        }
+        Content::Pixels(decode) => {
+            compose_all(plans, gather::gather::<Bytes>(header, decode, &parts)?)
+        }
+        Content::Drawing(drawing) => {
+            let images = crate::guard::map(&parts, |part| drawing.draw(part.source, part.size));
+            let traits = Traits { translucent: true, light: None };
+            compose_all(plans, (images.into_iter().collect::<Result<_>>()?, traits))
+        }
     }
 }
 
 /// The built-in background.
 pub(crate) fn builtin(fit: &Fit) -> Result<Prepared> {
     fn run<P: Finish>(fit: &Fit) -> Result<Prepared> {
-        compose::finish(builtin::draw::<P>(fit)?, fit, &gather::Traits::default())
+        compose::finish(builtin::draw::<P>(fit)?, fit, &Traits::default())
     }
     let fit = fit.resolved(builtin::OWN_SIZE);
     if fit.format_for(false).is_8_bit() { run::<Bytes>(&fit) } else { run::<Floats>(&fit) }

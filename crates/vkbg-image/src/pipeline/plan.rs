@@ -68,6 +68,25 @@ impl Plan {
         )
     }
 
+    /// The same picture at a smaller size.
+    pub fn reduced(mut self, size: Size) -> Self {
+        let (from, to) = (Region::whole(self.fit.size), Region::whole(size));
+        let axis = |start: i32, length: u32, scale: f64, limit: u32| {
+            let edge = |at: i32| (f64::from(at) * scale).round() as i32;
+            let first = edge(start).min(limit as i32 - 1);
+            (first, (edge(start + length as i32) - first).max(1) as u32)
+        };
+        if let Some(Placement { destination: rect, .. }) = &mut self.placement {
+            (rect.x, rect.size.width) =
+                axis(rect.x, rect.size.width, to.width / from.width, size.width);
+            (rect.y, rect.size.height) =
+                axis(rect.y, rect.size.height, to.height / from.height, size.height);
+        }
+        self.fit.blur *= (to.width / from.width) as f32;
+        self.fit.size = size;
+        self
+    }
+
     /// The picture itself, then the backdrop; each only if there is one.
     pub fn parts(&self) -> impl Iterator<Item = Part> {
         let part = |p: Placement| Part { source: p.source, size: p.destination.size };

@@ -21,7 +21,7 @@ pub(crate) enum Filter {
 
 impl Filter {
     /// How far it reaches, when an output pixel is `step` source pixels wide.
-    fn radius(self, step: f64) -> f64 {
+    pub fn radius(self, step: f64) -> f64 {
         match self {
             Self::Lanczos3 => 3.0 * step.max(1.0),
             Self::Tent => step.max(1.0),
@@ -32,7 +32,7 @@ impl Filter {
     }
 
     /// The weight, not normalised, of a source pixel that is `distance` from the centre.
-    fn weight(self, distance: f64, step: f64) -> f64 {
+    pub fn weight(self, distance: f64, step: f64) -> f64 {
         let x = distance / step.max(1.0);
         match self {
             Self::Lanczos3 if x < 1e-9 => 1.0,
@@ -71,8 +71,12 @@ impl<W: Copy + Default> Taps<W> {
         let (source, outputs) = (source as usize, outputs as usize);
         let near = |a: f64, b: f64| (a - b).abs() < 1e-6;
         let blurs = matches!(filter, Filter::Gaussian(_));
-        if !blurs && near(length, outputs as f64) && near(start, start.round()) {
-            let first = start.round() as usize;
+        let first = start.round() as usize;
+        if !blurs
+            && near(length, outputs as f64)
+            && near(start, first as f64)
+            && first + outputs <= source
+        {
             let reach = first..first + outputs;
             return Self { starts: Vec::new(), weights: Vec::new(), count: 1, reach, copy: true };
         }

@@ -6,7 +6,11 @@ use libjpeg_turbo_rs::{
     simd::{self, SimdRoutines},
 };
 
-use super::scan::{Block, Coefficients, Component, is_flat};
+use super::{
+    Colors,
+    reduce::Reducer,
+    scan::{Block, Coefficients, Component, is_flat},
+};
 use crate::{
     ErrorKind,
     decode::{Layout, sink::Rows},
@@ -16,8 +20,7 @@ use crate::{
 /// One component's samples for a row of units.
 struct Plane {
     quantizer: [u16; 64],
-    /// The side of a transformed block.
-    side: usize,
+    transform: Transform,
     /// Pixels for each sample, across and down.
     spread: (usize, usize),
     stride: usize,
@@ -28,10 +31,18 @@ struct Plane {
     widened: Vec<u8>,
 }
 
+/// How a block becomes samples.
+enum Transform {
+    Full,
+    Half(Reducer<4>),
+    Quarter(Reducer<2>),
+    Mean,
+}
+
 pub(super) struct Planes {
     planes: Vec<Plane>,
     kernels: SimdRoutines,
-    space: ColorSpace,
+    colors: Colors,
     width: usize,
     height: usize,
     /// Rows of pixels in a row of units.
@@ -45,7 +56,7 @@ impl Planes {
         coefficients: &Coefficients,
         side: usize,
         layout: Layout,
-        space: ColorSpace,
+        colors: Colors,
     ) -> Result<Self> {
         let unit = coefficients.unit;
         let mut planes = Vec::new();
@@ -63,7 +74,12 @@ impl Planes {
             let stride = component.stride() * side;
             planes.push(Plane {
                 quantizer: table.values,
-                side,
+                transform: match side {
+                    8 => Transform::Full,
+                    4 => Transform::Half(Reducer::new(&table.values)),
+                    2 => Transform::Quarter(Reducer::new(&table.values)),
+                    _ => Transform::Mean,
+                },
                 spread,
                 stride,
                 samples: vec![0; stride * (1 + component.down * side)],
@@ -75,16 +91,32 @@ impl Planes {
         Ok(Self {
             planes,
             kernels: simd::detect(),
-            space,
+            colors,
             width,
             height,
             unit_height: unit.1 * side,
         })
     }
 
-    /// Whether row `row` of units must still be decoded.
-    pub fn is_needed(&self, row: usize, rows: &Rows) -> bool {
-        row * self.unit_height < self.height.min(rows.wanted().end + 1)
+    /// How many rows of units must be decoded.
+    pub fn rows_needed(&self, rows: &Rows) -> usize {
+        self.height.min(rows.wanted().end + 1).div_ceil(self.unit_height)
+    }
+
+    /// Whether the picture is as good without a scan of a component's detail.
+    ///
+    /// The scans that add the last bit are often half of the file. In a finely quantized picture
+    /// that is being reduced, they change a sample by less than one level.
+    pub fn can_spare(&self, component: usize, is_last_bit: bool) -> bool {
+        let plane = &self.planes[component];
+        let side = match plane.transform {
+            Transform::Full => return false,
+            Transform::Half(_) => 4,
+            Transform::Quarter(_) => 2,
+            Transform::Mean => return true,
+        };
+        let kept = plane.quantizer.as_chunks::<8>().0[..side].iter().flat_map(|line| &line[..side]);
+        is_last_bit && kept.skip(1).map(|&step| u64::from(step).pow(2)).sum::<u64>() <= 64
     }
 
     /// Gives the pixels of row `row` of units. Its last line is held back for the next call,
@@ -112,7 +144,7 @@ impl Planes {
             *line = plane.line(y, top, (width, self.height), kernels);
         }
         let [a, b, c, black] = lines;
-        match self.space {
+        match self.colors.space {
             _ if b.is_empty() => out.copy_from_slice(a),
             ColorSpace::Rgb | ColorSpace::Cmyk => {
                 for (x, out) in out.as_chunks_mut().0.iter_mut().enumerate() {
@@ -121,10 +153,13 @@ impl Planes {
             }
             _ => kernels.ycbcr_to_rgb_row(a, b, c, out, width),
         }
-        // Inks are stored inverted, except that YCCK's first three are not.
-        let invert = if self.space == ColorSpace::Ycck { 255 } else { 0 };
-        for (out, &black) in out.as_chunks_mut::<3>().0.iter_mut().zip(black) {
-            *out = out.map(|ink| (u16::from(ink ^ invert) * u16::from(black) / 255) as u8);
+        if let Some(inks) = &self.colors.inks {
+            // Inks are stored inverted, except for the three that YCCK has just given.
+            let flip = if self.colors.space == ColorSpace::Ycck { 0 } else { 255 };
+            let pixels = out.as_chunks().0.iter().zip(black);
+            let cmyk: Vec<_> =
+                pixels.map(|([c, m, y], k)| [c ^ flip, m ^ flip, y ^ flip, !k]).collect();
+            inks.convert(&cmyk, out);
         }
     }
 }
@@ -133,32 +168,29 @@ impl Plane {
     fn transform(&mut self, component: &Component, kernels: &SimdRoutines) {
         let last = self.samples.len() - self.stride;
         self.samples.copy_within(last.., 0);
-        match self.side {
-            8 => self.place::<8, 64>(component, kernels.idct_islow),
-            4 => self.place::<4, 16>(component, idct_scaled::idct_4x4),
-            2 => self.place::<2, 4>(component, idct_scaled::idct_2x2),
-            _ => self.place::<1, 1>(component, |block, quantizer, out| {
-                out[0] = idct_scaled::idct_1x1(block, quantizer);
+        let (out, quantizer) = (&mut self.samples[self.stride..], &self.quantizer);
+        let mean = |block: &Block| idct_scaled::idct_1x1(block, quantizer);
+        match &self.transform {
+            Transform::Full => place::<8>(component, out, mean, |block| {
+                let mut samples = [0; 64];
+                (kernels.idct_islow)(block, quantizer, &mut samples);
+                bytemuck::cast(samples)
             }),
-        }
-    }
-
-    fn place<const SIDE: usize, const AREA: usize>(
-        &mut self,
-        component: &Component,
-        transform: impl Fn(&Block, &[u16; 64], &mut [u8; AREA]),
-    ) {
-        let strips = self.samples[self.stride..].chunks_exact_mut(self.stride * SIDE);
-        for (strip, blocks) in strips.zip(component.blocks.chunks_exact(component.stride())) {
-            for (index, block) in blocks.iter().enumerate() {
-                let mut samples = [idct_scaled::idct_1x1(block, &self.quantizer); AREA];
-                if !is_flat(block) {
-                    transform(block, &self.quantizer, &mut samples);
-                }
-                for (y, line) in samples.as_chunks::<SIDE>().0.iter().enumerate() {
-                    strip[y * self.stride + index * SIDE..][..SIDE].copy_from_slice(line);
-                }
-            }
+            Transform::Half(by) => place(
+                component,
+                out,
+                mean,
+                #[inline(always)]
+                |block| by.transform(block),
+            ),
+            Transform::Quarter(by) => place(
+                component,
+                out,
+                mean,
+                #[inline(always)]
+                |block| by.transform(block),
+            ),
+            Transform::Mean => place(component, out, mean, |block| [[mean(block)]]),
         }
     }
 
@@ -192,4 +224,30 @@ impl Plane {
         }
         &self.widened[..size.0]
     }
+}
+
+/// Transforms each of a component's blocks into its place in tight lines of samples.
+#[inline(always)]
+fn place<const SIDE: usize>(
+    component: &Component,
+    out: &mut [u8],
+    mean: impl Fn(&Block) -> u8,
+    transform: impl Fn(&Block) -> [[u8; SIDE]; SIDE],
+) {
+    let across = component.stride();
+    let strips = out.as_chunks_mut::<SIDE>().0.chunks_exact_mut(across * SIDE);
+    crate::simd::wide(
+        #[inline(always)]
+        || {
+            for (strip, blocks) in strips.zip(component.blocks.chunks_exact(across)) {
+                for (x, block) in blocks.iter().enumerate() {
+                    let samples =
+                        if is_flat(block) { [[mean(block); SIDE]; SIDE] } else { transform(block) };
+                    for (y, line) in samples.into_iter().enumerate() {
+                        strip[y * across + x] = line;
+                    }
+                }
+            }
+        },
+    );
 }

@@ -6,12 +6,7 @@
 use libjpeg_turbo_rs::{
     FrameHeader, ScanHeader,
     common::huffman_table::HuffmanTable,
-    decode::{
-        bitstream::BitReader,
-        huffman,
-        marker::{JpegMetadata, ScanInfo},
-        progressive,
-    },
+    decode::{bitstream::BitReader, huffman, marker::ScanInfo, progressive},
 };
 
 use crate::{ErrorKind, error::Result};
@@ -19,6 +14,7 @@ use crate::{ErrorKind, error::Result};
 pub(super) type Block = [i16; 64];
 
 /// One component's blocks in a row of coding units.
+#[derive(Clone)]
 pub(super) struct Component {
     /// Blocks across and down in each unit.
     pub across: usize,
@@ -36,6 +32,7 @@ impl Component {
 }
 
 /// The coefficients of one row of coding units.
+#[derive(Clone)]
 pub(super) struct Coefficients {
     pub components: Vec<Component>,
     /// The most blocks that any component has in a unit, across and down.
@@ -98,7 +95,6 @@ struct Member<'a> {
 }
 
 pub(super) struct Scan<'a> {
-    data: &'a [u8],
     bits: BitReader<'a>,
     header: &'a ScanHeader,
     pass: Pass,
@@ -110,11 +106,7 @@ pub(super) struct Scan<'a> {
 }
 
 impl<'a> Scan<'a> {
-    pub fn all(data: &'a [u8], metadata: &'a JpegMetadata) -> Result<Vec<Self>> {
-        metadata.scans.iter().map(|info| Self::new(data, &metadata.frame, info)).collect()
-    }
-
-    fn new(file: &'a [u8], frame: &FrameHeader, info: &'a ScanInfo) -> Result<Self> {
+    pub fn new(file: &'a [u8], frame: &FrameHeader, info: &'a ScanInfo) -> Result<Self> {
         let header = &info.header;
         let pass = match (frame.is_progressive, header.spec_start, header.succ_high) {
             (false, ..) => Pass::Everything,
@@ -143,18 +135,14 @@ impl<'a> Scan<'a> {
                 prediction: 0,
             });
         }
-        let data = &file[info.data_offset..];
-        let (bits, restart_interval) = (BitReader::new(data), info.restart_interval);
-        Ok(Self {
-            data,
-            bits,
-            header,
-            pass,
-            members,
-            empty_run: 0,
-            restart_interval,
-            since_restart: 0,
-        })
+        let (bits, restart_interval) =
+            (BitReader::new(&file[info.data_offset..]), info.restart_interval);
+        Ok(Self { bits, header, pass, members, empty_run: 0, restart_interval, since_restart: 0 })
+    }
+
+    /// The first component that it codes.
+    pub fn component(&self) -> usize {
+        self.members.first().map_or(0, |member| member.component)
     }
 
     /// Adds this scan's share to row number `row` of coding units.
@@ -164,12 +152,6 @@ impl<'a> Scan<'a> {
             _ => self.interleaved_row(coefficients),
         };
         if self.bits.insufficient_data() { Err(ErrorKind::truncated()) } else { decoded }
-    }
-
-    /// Whether the end-of-image marker follows, for when the last rows are not decoded.
-    pub fn has_end(&self) -> bool {
-        let rest = self.data.get(self.bits.position()..).unwrap_or_default();
-        rest.windows(2).rev().any(|pair| pair == [0xff, 0xd9])
     }
 
     fn lone_row(&mut self, row: usize, component: &mut Component) -> Result<()> {

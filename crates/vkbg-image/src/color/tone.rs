@@ -1,0 +1,118 @@
+//! Automatic exposure and the tone curve, which show an HDR picture on an SDR screen.
+
+use super::srgb::{self, Curve};
+use crate::pixel::Floats;
+
+/// A histogram has this many bins to a stop, from 2^-32 up to the largest half float.
+const BINS_PER_STOP: usize = 16;
+const LOWEST_STOP: f32 = -32.0;
+const BINS: usize = 48 * BINS_PER_STOP;
+
+/// Where exposure puts the typical luminance: a photographer's middle grey.
+const MIDDLE_GREY: f32 = 0.18;
+
+/// Exposure leaves at most a tenth of the picture brighter than this, however dark the rest is.
+const BRIGHT: f32 = 1.5;
+
+/// Light below this is shown as it is.
+const KNEE: f32 = 0.35;
+
+/// How soon light that was compressed pales towards white, as film's does.
+const PALING: f32 = 0.06;
+
+/// Measures an image's light as its rows go by.
+pub(crate) struct Meter {
+    luminance: Vec<u32>,
+    brightest_channel: Vec<u32>,
+    /// Only every so many rows and columns are looked at.
+    step: usize,
+}
+
+/// What a [`Meter`] found.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Reading {
+    /// The automatic exposure, as a factor.
+    gain: f32,
+    /// The highlights, but for a few specks, before exposure.
+    peak: f32,
+}
+
+impl Meter {
+    pub fn new(size: crate::Size) -> Self {
+        let step = (size.pixels() / 100_000).isqrt() as usize | 1;
+        Self { luminance: vec![0; BINS], brightest_channel: vec![0; BINS], step }
+    }
+
+    pub fn add(&mut self, y: usize, row: impl Iterator<Item = Floats>) {
+        if !y.is_multiple_of(self.step) {
+            return;
+        }
+        let bin = |light: f32| {
+            (((light.log2() - LOWEST_STOP) * BINS_PER_STOP as f32) as usize).min(BINS - 1)
+        };
+        // Pure black is a border or a backdrop, and says nothing about the light.
+        for pixel in row.step_by(self.step).filter(|&pixel| srgb::luminance(pixel) > 0.0) {
+            self.luminance[bin(srgb::luminance(pixel))] += 1;
+            self.brightest_channel[bin(pixel[0].max(pixel[1]).max(pixel[2]))] += 1;
+        }
+    }
+
+    /// `calibrated` is for PQ and HLG, whose author chose how bright they are on a screen.
+    pub fn read(&self, calibrated: bool) -> Reading {
+        // The geometric mean leaves out the deepest shadows and the lamps.
+        let shares = (20..95).map(|percent| percent as f32 / 100.0);
+        let Some(stops) = shares.map(|share| stops_at(&self.luminance, share)).sum::<Option<f32>>()
+        else {
+            return Reading { gain: 1.0, peak: 1.0 };
+        };
+        let light_at = |histogram, share| stops_at(histogram, share).map_or(1.0, f32::exp2);
+        let gain =
+            (MIDDLE_GREY / (stops / 75.0).exp2()).min(BRIGHT / light_at(&self.luminance, 0.9));
+        let gain = if calibrated { gain.clamp(0.5, 1.0) } else { gain };
+        Reading { gain, peak: light_at(&self.brightest_channel, 0.999) }
+    }
+}
+
+/// The light, in stops, that `share` of the pixels are below. `None` if there are no pixels.
+fn stops_at(histogram: &[u32], share: f32) -> Option<f32> {
+    let wanted = (histogram.iter().sum::<u32>() as f32 * share).ceil().max(1.0) as u32;
+    let mut seen = 0;
+    let bin = histogram.iter().position(|count| {
+        seen += count;
+        seen >= wanted
+    })?;
+    Some((bin as f32 + 0.5) / BINS_PER_STOP as f32 + LOWEST_STOP)
+}
+
+/// Maps linear light to encoded sRGB.
+///
+/// The curve is straight up to a knee, then bends smoothly to reach white at the picture's own
+/// highlights. It scales all three channels by what it does to the brightest, which keeps hues.
+pub(crate) struct ToneCurve {
+    gain: f32,
+    /// How hard the shoulder bends: 0 is not at all.
+    bend: f32,
+    encode: Curve,
+}
+
+impl ToneCurve {
+    pub fn new(reading: Reading, exposure: f32) -> Self {
+        let gain = reading.gain * exposure.exp2();
+        let white = (reading.peak * gain).max(1.0);
+        let bend = 1.0 / (1.0 - KNEE) - 1.0 / (white - KNEE);
+        Self { gain, bend, encode: Curve::new(srgb::encode) }
+    }
+
+    /// Alpha is premultiplied, both before and after.
+    #[inline(always)]
+    pub fn apply(&self, [r, g, b, alpha]: Floats) -> Floats {
+        let gain = if alpha > 0.0 { self.gain / alpha } else { 0.0 };
+        let light = [r, g, b].map(|value| value.max(0.0) * gain);
+        let peak = light[0].max(light[1]).max(light[2]).max(KNEE);
+        let shown = (KNEE + (peak - KNEE) / (1.0 + self.bend * (peak - KNEE))).min(1.0);
+        let vivid = 1.0 / (1.0 + PALING * (peak - shown));
+        let (scale, pale) = (shown / peak * vivid, shown * (1.0 - vivid));
+        let [r, g, b] = light.map(|value| self.encode.at(value * scale + pale) * alpha);
+        [r, g, b, alpha]
+    }
+}
