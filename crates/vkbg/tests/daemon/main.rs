@@ -1,5 +1,9 @@
 //! Tests of the real binary, a module for each topic. `docs/testing.md` describes the fixtures.
 
+mod commands;
+mod consumer_faults;
+mod socket;
+
 use vkbg_testkit::Home;
 
 /// An empty home in which `vkbg` is the binary under test.
