@@ -44,8 +44,7 @@ impl Mistake {
 
     pub fn locate(self, file: &Path, text: &str) -> ConfigError {
         let before = &text[..text.floor_char_boundary(self.offset)];
-        let start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        let line = text[start..].lines().next().unwrap_or_default();
+        let (start, line) = line_at(text, self.offset);
         let printable = |c: char| if c.is_control() { ' ' } else { c };
         ConfigError::Invalid {
             file: file.to_owned(),
@@ -55,6 +54,12 @@ impl Mistake {
             excerpt: line.trim().chars().take(120).map(printable).collect(),
         }
     }
+}
+
+/// The line that holds the byte at `offset`, and where that line starts.
+pub fn line_at(text: &str, offset: usize) -> (usize, &str) {
+    let start = text[..text.floor_char_boundary(offset)].rfind('\n').map_or(0, |end| end + 1);
+    (start, text[start..].lines().next().unwrap_or_default())
 }
 
 /// Says which of `valid` was probably meant by `typed`, and lists them all.

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use toml::de::DeTable;
 
-use super::error::{Mistake, suggest};
+use super::error::{Mistake, line_at, suggest};
 use super::field::{Field, fields};
 use super::paths::Surroundings;
 use super::{Config, Gpu, ScheduleEntry, Section, Settings, units};
@@ -39,8 +39,7 @@ const MAX_STAGING: u64 = 2 << 30;
 /// Reads a whole config.
 pub fn parse(text: &str, around: Surroundings<'_>) -> Result<Config, Mistake> {
     let text = lower_booleans(text);
-    let document = DeTable::parse(&text)
-        .map_err(|error| Mistake::new(error.span().unwrap_or(0..0), error.message()))?;
+    let document = DeTable::parse(&text).map_err(|error| syntax_mistake(&text, &error))?;
 
     let mut config = Config::default();
     let mut outputs = Vec::new();
@@ -71,6 +70,22 @@ pub fn parse(text: &str, around: Surroundings<'_>) -> Result<Config, Mistake> {
         config.sections.push(Section { pattern: section.key.to_owned(), settings });
     }
     Ok(config)
+}
+
+/// Text pasted from a web page or a chat brings marks that are hard to see, so they are named.
+fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
+    let span = error.span().unwrap_or(0..0);
+    let line = line_at(text, span.start).1;
+    let hint = if line.contains('\u{a0}') {
+        "; this line has a no-break space: type it again with plain spaces"
+    } else if line.contains(['\u{2018}', '\u{2019}', '\u{201c}', '\u{201d}']) {
+        "; this line has curly quotes: use straight ones"
+    } else if line.starts_with("```") {
+        "; this line is Markdown: delete it"
+    } else {
+        ""
+    };
+    Mistake::new(span, format!("{}{hint}", error.message()))
 }
 
 /// TOML refuses `True` and `FALSE`, but values may be in any case.

@@ -7,6 +7,8 @@ use std::io::{self, Read};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll};
 
 use tokio::sync::oneshot;
@@ -68,15 +70,28 @@ pub fn read_small(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
 /// Keeps a lasting trouble, such as a full disk, to one warning.
 #[derive(Debug, Default)]
 pub struct Trouble {
-    reported: bool,
+    failing: bool,
+    /// How many are failing, of this and its siblings.
+    family: Arc<AtomicUsize>,
 }
 
 impl Trouble {
-    /// Warns of a failure, unless the attempt before it failed too.
+    /// For other work that fails for the same reasons, and so shares the one warning.
+    pub fn sibling(&self) -> Self {
+        Self { failing: false, family: self.family.clone() }
+    }
+
+    /// Warns of a failure, unless the last attempt of this or a sibling failed too.
     pub fn note<E: std::fmt::Display>(&mut self, result: Result<(), E>) {
-        if let (Err(error), false) = (&result, self.reported) {
-            tracing::warn!("{error}");
+        match (std::mem::replace(&mut self.failing, result.is_err()), result) {
+            (false, Err(error)) => {
+                let others = self.family.fetch_add(1, Ordering::Relaxed);
+                if others == 0 {
+                    tracing::warn!("{error}");
+                }
+            }
+            (true, Ok(())) => _ = self.family.fetch_sub(1, Ordering::Relaxed),
+            _ => {}
         }
-        self.reported = result.is_err();
     }
 }

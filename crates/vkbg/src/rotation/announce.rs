@@ -41,13 +41,13 @@ pub struct Announcer {
 
 impl Announcer {
     /// Keeps the links in `state_dir/current`.
-    pub fn new(state_dir: Option<&Path>) -> Self {
+    pub fn new(state_dir: Option<&Path>, link_trouble: Trouble) -> Self {
         Self {
             links: state_dir.map(|folder| folder.join("current")),
             queue: VecDeque::new(),
             under_way: None,
             running: Arc::new(Semaphore::new(MAX_RUNNING)),
-            link_trouble: Trouble::default(),
+            link_trouble,
             launch_trouble: Trouble::default(),
             exit_trouble: Arc::default(),
         }

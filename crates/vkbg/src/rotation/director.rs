@@ -60,8 +60,8 @@ impl Director {
             catalog: Catalog::default(),
             alarm: Alarm::default(),
             zone: None,
+            announcer: Announcer::new(state_dir.as_deref(), store.trouble()),
             store,
-            announcer: Announcer::new(state_dir.as_deref()),
             showing: HashMap::new(),
             choosing: false,
         };

@@ -93,6 +93,11 @@ impl Store {
         Default::default()
     }
 
+    /// For other writes to the same folder, so that a full disk costs one warning in all.
+    pub fn trouble(&self) -> Trouble {
+        self.trouble.sibling()
+    }
+
     /// Starts to save `seats`, if they differ from what was saved last.
     pub fn save(&mut self, seats: &[Seat]) {
         let bytes = encode(seats);

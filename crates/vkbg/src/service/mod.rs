@@ -16,13 +16,9 @@ pub use logging::init_logging;
 pub const PRIVATE_VARIABLES: [&str; 4] =
     ["NOTIFY_SOCKET", "LISTEN_PID", "LISTEN_FDS", "LISTEN_FDNAMES"];
 
-/// Tells the service manager `READY=1`, `RELOADING=1`, `STOPPING=1` or `STATUS=...`.
+/// Tells the service manager of a state, such as `READY=1`.
 pub fn notify(state: &str) {
-    let mut states = vec![NotifyState::Custom(state)];
-    if state.starts_with("RELOADING") {
-        states.extend(NotifyState::monotonic_usec_now());
-    }
-    if let Err(error) = sd_notify::notify(&states) {
+    if let Err(error) = sd_notify::notify(&[NotifyState::Custom(state)]) {
         tracing::warn!("cannot tell the service manager {state}: {error}");
     }
 }
