@@ -1,8 +1,14 @@
 //! Tests of the real binary, a module for each topic. `docs/testing.md` describes the fixtures.
 
 mod commands;
+mod config;
 mod consumer_faults;
+mod control;
+mod desk;
+mod rotation;
+mod service;
 mod socket;
+mod systemd;
 
 use vkbg_testkit::Home;
 
