@@ -20,7 +20,7 @@ use crate::disk::{self, Errand, Trouble, finished};
 const VERSION: u64 = 1;
 const MAX_FILE: u64 = 64 << 20;
 /// How long commands wait for a slow disk.
-const PATIENCE: Duration = Duration::from_millis(500);
+const PATIENCE: Duration = Duration::from_secs(1);
 /// How long shutdown does.
 const LAST_SAVE: Duration = Duration::from_secs(1);
 
