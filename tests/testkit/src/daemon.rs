@@ -1,8 +1,10 @@
 //! The real binary, running.
 
 use std::ffi::{OsStr, OsString};
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ExitStatus};
+use std::time::Instant;
 use std::{fs, thread};
 
 use nix::sys::signal::{Signal, kill};
@@ -91,14 +93,18 @@ impl Launch {
                 None => command.env_remove(name),
             };
         }
-        let child = command.stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
-        Daemon { child, logs, excuses: Vec::new(), _home: self.home }
+        command.stdout(log.try_clone().unwrap()).stderr(log);
+        let started = Instant::now();
+        let child = command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+        Daemon { child, started, logs, excuses: Vec::new(), _home: self.home }
     }
 }
 
 /// A running daemon. Dropping it kills it, and fails the test if it panicked, crashed or drew a
 /// validation message. A failing test prints its log.
 pub struct Daemon {
+    /// The moment before its process was made.
+    pub started: Instant,
     child: Child,
     logs: TempDir,
     excuses: Vec<String>,
@@ -119,6 +125,12 @@ impl Daemon {
     /// The lines of the log that contain `text`.
     pub fn log_lines(&self, text: &str) -> Vec<String> {
         self.log().lines().filter(|line| line.contains(text)).map(String::from).collect()
+    }
+
+    /// The warnings and errors in the log.
+    pub fn warnings(&self) -> Vec<String> {
+        let is_warning = |line: &&str| line.starts_with(" WARN ") || line.starts_with("ERROR ");
+        self.log().lines().filter(is_warning).map(String::from).collect()
     }
 
     /// Waits for a line of the log that contains `text`, and returns the first.
@@ -171,8 +183,6 @@ impl Daemon {
 
 impl Drop for Daemon {
     fn drop(&mut self) {
-        use std::os::unix::process::ExitStatusExt;
-
         self.kill();
         let log = self.log();
         if thread::panicking() {

@@ -15,6 +15,8 @@ pub enum Gpu {
     Discrete,
     /// Lavapipe with no layer, for tests that measure the program's own memory.
     Unvalidated,
+    /// The machine's own drivers and no layer, as a user has them.
+    System,
     /// No driver at all.
     Missing,
 }
@@ -22,6 +24,9 @@ pub enum Gpu {
 impl Gpu {
     /// A command that becomes `program`, with the same process id, on this device.
     pub fn command(self, program: impl AsRef<OsStr>) -> Command {
+        if self == Self::System {
+            return Command::new(program);
+        }
         let rig = Path::new(env!("CARGO_MANIFEST_DIR")).join("../rig");
         let script = if self == Self::Discrete { "discrete" } else { "validated" };
         let mut command = Command::new(rig.join(script));
@@ -30,9 +35,9 @@ impl Gpu {
             command.env("DISCRETE_BUILD", home.join(".cache/discrete-layer"));
         }
         match self {
-            Self::Lavapipe | Self::Discrete => &mut command,
             Self::Unvalidated => command.args(["env", "-u", "VK_INSTANCE_LAYERS"]),
             Self::Missing => command.args(["env", "VK_ICD_FILENAMES=/nonexistent.json"]),
+            _ => &mut command,
         }
         .arg(program);
         command

@@ -99,6 +99,11 @@ impl Picture {
         Self::from_fn(width, height, |x, y| self.pixel(left + x, top + y))
     }
 
+    /// This picture repeated from the top left, as `--mode tile` shows it.
+    pub fn tiled(&self, width: u32, height: u32) -> Self {
+        Self::from_fn(width, height, |x, y| self.pixel(x % self.width, y % self.height))
+    }
+
     /// The largest difference in any channel of any pixel.
     #[track_caller]
     pub fn max_difference(&self, other: &Self) -> u8 {

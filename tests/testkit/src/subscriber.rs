@@ -138,6 +138,13 @@ impl Subscriber {
         frame
     }
 
+    /// Sends a command such as `next`, and waits until it is done. It is quicker than the program.
+    #[track_caller]
+    pub fn command(&self, name: &str) {
+        self.send(&json!({"type": name}));
+        self.expect("done");
+    }
+
     /// Returns once the daemon has read all that was sent, with what it sent in the meantime.
     #[track_caller]
     pub fn round_trip(&self) -> Vec<Packet> {

@@ -51,6 +51,16 @@ impl Sway {
         (sway.introduce(home), trace)
     }
 
+    /// Lets the programs of another home connect too.
+    pub fn invite(&self, home: &Home) {
+        symlink(&self.display, home.wayland_socket()).expect("a home has one compositor at a time");
+    }
+
+    /// The socket for `SWAYSOCK`.
+    pub fn ipc(&self) -> &Path {
+        &self.ipc
+    }
+
     /// Runs a sway command, such as `output HEADLESS-1 scale 2`.
     #[track_caller]
     pub fn command(&self, command: &str) {
@@ -161,8 +171,8 @@ impl Sway {
         let answers = || self.try_ask(&["-t", "get_version"]).ok();
         poll(answers).expect("sway answers");
         self.set_mode(Self::OUTPUT, 1366, 768);
+        self.invite(home);
         self.link = home.wayland_socket();
-        symlink(&self.display, &self.link).expect("a home has one compositor at a time");
         self
     }
 
