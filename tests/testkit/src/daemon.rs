@@ -130,7 +130,7 @@ impl Daemon {
     /// The warnings and errors in the log.
     pub fn warnings(&self) -> Vec<String> {
         let is_warning = |line: &&str| line.starts_with(" WARN ") || line.starts_with("ERROR ");
-        self.log().lines().filter(is_warning).map(String::from).collect()
+        self.log().lines().filter(is_warning).filter(|line| !self.is_excused(line)).map(String::from).collect()
     }
 
     /// Waits for a line of the log that contains `text`, and returns the first.
@@ -145,9 +145,13 @@ impl Daemon {
         DiscreteLog::read(&self.logs.path().join("discrete"))
     }
 
-    /// Lets validation messages and panics that contain `text` pass.
+    /// Lets warnings, validation messages and panics that contain `text` pass.
     pub fn excuse(&mut self, text: &str) {
         self.excuses.push(text.into());
+    }
+
+    fn is_excused(&self, line: &str) -> bool {
+        self.excuses.iter().any(|excuse| line.contains(excuse))
     }
 
     /// Whether it has yet to end.
@@ -195,7 +199,7 @@ impl Drop for Daemon {
 
         let mut troubles = validation_messages(&log);
         troubles.extend(log.lines().filter(|line| line.contains("panicked at")));
-        troubles.retain(|line| !self.excuses.iter().any(|excuse| line.contains(excuse)));
+        troubles.retain(|line| !self.is_excused(line));
         assert!(troubles.is_empty(), "the log has {troubles:#?}\nin full:\n{log}");
     }
 }

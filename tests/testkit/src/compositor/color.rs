@@ -161,6 +161,7 @@ impl Object for WpImageDescriptionV1 {
 
 impl Object for WpImageDescriptionInfoV1 {
     type Data = ();
+    const IS_COUNTED: bool = false;
 }
 
 impl Object for WpColorManagementOutputV1 {

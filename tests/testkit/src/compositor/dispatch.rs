@@ -14,7 +14,7 @@ pub(super) struct Context<'a, 'b> {
 impl Context<'_, '_> {
     /// Brings an object that the request names into being.
     pub fn create<I: Object>(&mut self, new: New<I>, data: I::Data) -> I {
-        self.state.counts.objects += 1;
+        self.state.counts.objects += usize::from(I::IS_COUNTED);
         self.init.init(new, data)
     }
 }
@@ -23,6 +23,9 @@ impl Context<'_, '_> {
 pub(super) trait Object: Resource + 'static {
     /// What each object of it remembers.
     type Data: Send + Sync + 'static;
+
+    /// Whether it is among the objects that a client is said to hold.
+    const IS_COUNTED: bool = true;
 
     fn respond(&self, _request: Self::Request, _data: &Self::Data, _cx: &mut Context<'_, '_>) {}
 
@@ -50,7 +53,7 @@ impl<I: Object> Dispatch<I, I::Data> for State {
     }
 
     fn destroyed(state: &mut Self, _: ClientId, object: &I, data: &I::Data) {
-        state.counts.objects -= 1;
+        state.counts.objects -= usize::from(I::IS_COUNTED);
         object.gone(data, state);
     }
 }

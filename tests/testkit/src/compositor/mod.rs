@@ -78,7 +78,7 @@ pub struct Counts {
     pub surfaces: usize,
     /// Living `wl_buffer`s.
     pub buffers: usize,
-    /// Living objects of any kind, bound globals included.
+    /// Living objects of any kind that is theirs to destroy, bound globals included.
     pub objects: usize,
 }
 

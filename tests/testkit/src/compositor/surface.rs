@@ -132,6 +132,8 @@ impl Object for WlCompositor {
 
 impl Object for WlCallback {
     type Data = ();
+    /// The compositor ends these itself, and hears of it only with the client's next request.
+    const IS_COUNTED: bool = false;
 }
 
 impl Object for WlRegion {
