@@ -113,6 +113,7 @@ impl Queue {
             .push_next(&mut values);
         let lock = self.lent.lock.as_ref();
         let _guard = lock.map(|lock| lock.lock().unwrap_or_else(PoisonError::into_inner));
+        tracing::trace!(name: "submit", family = self.family(), value = fence.value, "submitting");
         // SAFETY: our lock and the lender's keep others off the queue; every wait is on work that
         // is already submitted; and all that the commands use is kept until they are done.
         let sent =
