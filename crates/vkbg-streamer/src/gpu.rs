@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 use vkbg_image::{Color, Format, Size};
 
 use crate::error::{Error, Result};
+use crate::passes::Pipelines;
 use crate::upload::{Staging, Target};
 use crate::vulkan::{Bindings, Buffer, Device, Image, ImageSpec, Opened, Pool, Purpose, Queue};
 use crate::{DeviceInfo, Fence, QueueInfo, QueueKind, Texture};
@@ -18,6 +19,7 @@ pub(crate) struct Gpu {
     graphics: Option<Arc<Queue>>,
     pub staging: Staging,
     pub bindings: Arc<Bindings>,
+    pub pipelines: Pipelines,
     images: Pool<Image>,
     readbacks: Pool<Buffer>,
     /// The latest one made, since most callers use a single colour.
@@ -48,6 +50,7 @@ impl Gpu {
         Ok(Self {
             staging: Staging::new(&device, usize::try_from(min_staging).unwrap_or(usize::MAX)),
             bindings: Arc::new(Bindings::new(&device)?),
+            pipelines: Pipelines::default(),
             images: Pool::default(),
             readbacks: Pool::default(),
             placeholder: Mutex::default(),
@@ -183,6 +186,7 @@ impl Gpu {
         self.staging.clear();
         self.images.clear();
         self.readbacks.clear();
+        self.pipelines.clear();
         *self.placeholder.lock() = None;
         self.queues().for_each(Queue::trim);
     }

@@ -27,6 +27,7 @@ mod error;
 mod gpu;
 mod info;
 mod options;
+mod passes;
 mod progressive;
 mod read;
 mod readback;
@@ -41,13 +42,15 @@ mod vulkan;
 
 pub use ash;
 pub use vkbg_image::{
-    Backdrop, Color, Error as ImageError, Fit, Format, Loader, Mode, Prepared, Size, Source, Span,
+    Backdrop, Blend, Color, Error as ImageError, Fit, Format, Loader, Mode, Prepared, Size, Source,
+    Span, Statistics,
 };
 
 pub use dmabuf::{DmaBuf, LINEAR, Plane};
 pub use error::Error;
 pub use info::{DeviceInfo, DeviceKind, QueueInfo, QueueKind};
 pub use options::{BorrowedDevice, BorrowedQueue, DeviceChoice, Options};
+pub use passes::{Environment, Measuring, Transition};
 pub use progressive::Progressive;
 pub use readback::{Mapped, Readback};
 pub use request::{Request, Scaling, Sequence};

@@ -3,6 +3,7 @@
 use std::ffi::CString;
 use std::fmt;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use ash::vk;
 use vkbg_image::Loader;
@@ -28,6 +29,9 @@ pub struct Options {
     /// If not empty, a request that does not say otherwise is made exportable with one of these
     /// DRM modifiers, as by [`Request::export`](crate::Request::export).
     pub export: Vec<u64>,
+    /// The GPU time that one strip of a blur or an environment map may take: 4 ms by default.
+    /// [`Duration::MAX`] runs each job in one piece.
+    pub slice_budget: Duration,
     pub(crate) on_ready: Option<SharedCallback>,
 }
 
@@ -53,6 +57,7 @@ impl Default for Options {
             device: DeviceChoice::Auto,
             loader: Loader::new(),
             export: Vec::new(),
+            slice_budget: Duration::from_millis(4),
             on_ready: None,
         }
     }
@@ -66,6 +71,7 @@ impl fmt::Debug for Options {
             .field("decoders", &self.decoders)
             .field("device", &self.device)
             .field("export", &self.export)
+            .field("slice_budget", &self.slice_budget)
             .finish_non_exhaustive()
     }
 }

@@ -185,7 +185,7 @@ impl Levels {
         ticket.resume(match self.rest.take_if(|_| self.pixels.is_empty()) {
             Some((source, fit)) => {
                 let (input, growth) = (Input::Picture(source, fit), Some(self.growth));
-                Step::Read(Load { input, scaling: Scaling::Cpu, target, growth })
+                Step::Read(Load { input, scaling: Scaling::Cpu, environment: None, target, growth })
             }
             None => Step::Upload(Ok(Upload { content: Content::Levels(self), target })),
         });
@@ -239,7 +239,7 @@ mod tests {
         let (path, size) = (folder.path().join("a.png"), Size::new(300, 200));
         Picture::pattern(600, 400, 1).save(&path);
         let loader = Loader::with_cache(folder.path().join("cache"), 1 << 30);
-        let reading = Reading { loader, max_side: 4096, scalable: Vec::new() };
+        let reading = Reading { loader, max_side: 4096, has_graphics: false, scalable: Vec::new() };
         let read = |arrived| {
             let input = Input::Picture(Source::File(path.clone()), Fit::new(size, Mode::Cover));
             let levels = Growth { chain: Weak::new(), arrived }.read(&reading, input).unwrap();

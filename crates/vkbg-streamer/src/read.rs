@@ -3,12 +3,13 @@
 use ash::vk;
 use vkbg_image::{Backdrop, Fit, Format, Loader, MAX_OUTPUT_SIDE, Mode, Prepared, Size, Source};
 
-use crate::Scaling;
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
+use crate::passes::Effect;
 use crate::progressive::Growth;
-use crate::upload::{Content, Target, Upload};
+use crate::upload::{Content, Picture, Target, Upload};
 use crate::vulkan::Texels;
+use crate::{Environment, Scaling};
 
 type Producer = Box<dyn FnOnce(&Loader) -> Result<Prepared, vkbg_image::Error> + Send>;
 
@@ -22,6 +23,7 @@ pub(crate) enum Input {
 pub(crate) struct Load {
     pub input: Input,
     pub scaling: Scaling,
+    pub environment: Option<Environment>,
     pub target: Target,
     /// Set if the texture is progressive.
     pub growth: Option<Growth>,
@@ -31,6 +33,7 @@ pub(crate) struct Load {
 pub(crate) struct Reading {
     pub loader: Loader,
     pub max_side: u32,
+    pub has_graphics: bool,
     /// The formats that the GPU can scale. Empty if there is no graphics queue.
     pub scalable: Vec<Format>,
 }
@@ -40,36 +43,57 @@ impl Reading {
         let needed = vk::FormatFeatureFlags::BLIT_SRC
             | vk::FormatFeatureFlags::BLIT_DST
             | vk::FormatFeatureFlags::SAMPLED_IMAGE_FILTER_LINEAR;
+        let has_graphics = gpu.graphics().is_ok();
         let scalable =
             [Format::Bgra8, Format::Rgba8, Format::Bgr10, Format::Rgb10, Format::Rgba16Float]
                 .into_iter()
-                .filter(|_| gpu.graphics().is_ok())
+                .filter(|_| has_graphics)
                 .filter(|&format| {
                     gpu.device.adapter.features(Texels::from(format).vulkan).contains(needed)
                 })
                 .collect();
-        Self { loader, max_side: gpu.device.max_side(), scalable }
+        Self { loader, max_side: gpu.device.max_side(), has_graphics, scalable }
     }
 
-    pub fn read(&self, Load { input, scaling, target, growth }: Load) -> Result<Upload> {
+    pub fn read(
+        &self,
+        Load { input, scaling, environment, target, growth }: Load,
+    ) -> Result<Upload> {
         let input = match input {
-            Input::Picture(source, fit) => {
+            Input::Picture(source, fit) if environment.is_none() => {
                 let fit = self.within_limit(&source, fit)?;
                 Input::Picture(source, fit)
             }
             other => other,
         };
-        let content = match (input, growth) {
-            (input, Some(growth)) => Content::Levels(growth.read(self, input)?),
-            (Input::Picture(source, fit), None)
-                if scaling == Scaling::Gpu && self.can_scale(&fit) =>
-            {
-                let picture = self.loader.prepare_unscaled(&source, &fit, self.max_side)?;
-                Content::Unscaled(Box::new(picture), fit)
+        let content = match (input, growth, environment) {
+            (_, Some(_), Some(_)) => {
+                return Err(Error::Unsupported("an environment map cannot be progressive".into()));
             }
-            (input, None) => Content::Fitted(self.fitted(input)?),
+            (input, Some(growth), None) => Content::Levels(growth.read(self, input)?),
+            (input, None, Some(kind)) => Content::Effect(Effect::environment(self, input, kind)?),
+            (Input::Picture(source, fit), None, None) => self.picture(&source, &fit, scaling)?,
+            (input, None, None) => Content::Picture(Picture::Fitted(self.fitted(input)?)),
         };
         Ok(Upload { content, target })
+    }
+
+    /// Leaves to the GPU what it can do: any blur, and the scaling if that was asked for.
+    fn picture(&self, source: &Source, fit: &Fit, scaling: Scaling) -> Result<Content> {
+        let gpu_scales =
+            scaling == Scaling::Gpu && self.scalable.contains(&fit.format.unwrap_or(Format::Rgba8));
+        if self.has_graphics
+            && let Some(effect) = Effect::blur(self, source, fit, gpu_scales)?
+        {
+            return Ok(Content::Effect(effect));
+        }
+        let sharp = fit.blur == 0.0 && fit.backdrop == Backdrop::Color;
+        Ok(Content::Picture(if gpu_scales && sharp {
+            let picture = self.loader.prepare_unscaled(source, fit, self.max_side)?;
+            Picture::Unscaled(Box::new(picture), fit.color)
+        } else {
+            Picture::Fitted(self.loader.prepare(source, fit)?)
+        }))
     }
 
     pub fn fitted(&self, input: Input) -> Result<Prepared> {
@@ -85,11 +109,6 @@ impl Reading {
         if let Err(error) = pixels.iter().try_for_each(|pixels| self.loader.store(pixels)) {
             tracing::warn!("{error}");
         }
-    }
-
-    fn can_scale(&self, fit: &Fit) -> bool {
-        let sharp = fit.blur == 0.0 && fit.backdrop == Backdrop::Color;
-        sharp && self.scalable.contains(&fit.format.unwrap_or(Format::Rgba8))
     }
 
     /// Refuses a size that the device cannot hold before any decoding, and reduces a native one.

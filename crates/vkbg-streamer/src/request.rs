@@ -7,8 +7,8 @@ use vkbg_image::{Fit, Loader, Prepared, Source};
 use crate::progressive::LevelCallback;
 use crate::read::{Input, Load};
 use crate::schedule::Step;
-use crate::upload::{Content, Target, Upload};
-use crate::{Error, Streamer, Texture};
+use crate::upload::{Content, Picture, Target, Upload};
+use crate::{Environment, Error, Streamer, Texture};
 
 pub(crate) type Callback = Box<dyn FnOnce(&Streamer, Sequence, Result<(), &Error>) + Send>;
 
@@ -44,6 +44,7 @@ pub enum Scaling {
 pub struct Request {
     input: Input,
     scaling: Scaling,
+    environment: Option<Environment>,
     export: Option<Vec<u64>>,
     consumer: Option<u64>,
     pub(crate) priority: i32,
@@ -52,7 +53,7 @@ pub struct Request {
 }
 
 impl Request {
-    /// Reads a picture and fits it.
+    /// Reads a picture and fits it. The GPU does any blur, in slices.
     ///
     /// At [`Size::NATIVE`](crate::Size::NATIVE), a picture past the device's limit is reduced to it.
     pub fn new(source: Source, fit: Fit) -> Self {
@@ -74,7 +75,7 @@ impl Request {
 
     fn of(input: Input) -> Self {
         let (scaling, export, consumer, priority, callback, on_level) = Default::default();
-        Self { input, scaling, export, consumer, priority, callback, on_level }
+        Self { input, scaling, environment: None, export, consumer, priority, callback, on_level }
     }
 
     /// Higher goes first, and equals go in order. The default is 0.
@@ -85,6 +86,15 @@ impl Request {
     /// Where the picture of [`Request::new`] is scaled.
     pub fn scaling(self, scaling: Scaling) -> Self {
         Self { scaling, ..self }
+    }
+
+    /// Asks for the light that the picture casts, in place of the picture, as `Rgba16Float`.
+    ///
+    /// The fit's size is the map's. [`Size::NATIVE`](crate::Size::NATIVE), and a request with no
+    /// fit, get the [default](Environment::default_size). Of the rest, only its colour and exposure
+    /// count. This needs a graphics queue.
+    pub fn environment(self, environment: Environment) -> Self {
+        Self { environment: Some(environment), ..self }
     }
 
     /// Makes the texture exportable, with one of these DRM modifiers: [`LINEAR`](crate::LINEAR) if
@@ -117,15 +127,26 @@ impl Request {
     }
 
     pub(crate) fn into_load(self, default_export: &[u64]) -> Load {
+        let is_chain = self.environment == Some(Environment::SpecularChain);
+        let default_export = if is_chain { &[] } else { default_export };
         let modifiers = self.export.unwrap_or_else(|| default_export.to_vec());
         let target = Target { modifiers, consumer: self.consumer };
-        Load { input: self.input, scaling: self.scaling, target, growth: None }
+        Load {
+            input: self.input,
+            scaling: self.scaling,
+            environment: self.environment,
+            target,
+            growth: None,
+        }
     }
 
     pub(crate) fn first_step(self, default_export: &[u64]) -> Step {
         match self.into_load(default_export) {
-            Load { input: Input::Pixels(pixels), target, .. } => {
-                Step::Upload(Ok(Upload { content: Content::Fitted(pixels), target }))
+            Load { input: Input::Pixels(pixels), environment: None, target, .. } => {
+                Step::Upload(Ok(Upload {
+                    content: Content::Picture(Picture::Fitted(pixels)),
+                    target,
+                }))
             }
             load => Step::Read(load),
         }

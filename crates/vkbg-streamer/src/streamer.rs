@@ -11,6 +11,7 @@ use vkbg_image::{Fit, Format, Mode, Size, Source};
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
 use crate::options::SharedCallback;
+use crate::passes::Scheduler;
 use crate::read::Reading;
 use crate::schedule::{self, Board};
 use crate::thread::Worker;
@@ -25,6 +26,7 @@ use crate::{
 pub(crate) struct Shared {
     pub board: Arc<Board>,
     pub gpu: Gpu,
+    pub scheduler: Scheduler,
     pub on_ready: Option<SharedCallback>,
     default_export: Vec<u64>,
     workers: Mutex<Vec<Worker>>,
@@ -79,6 +81,7 @@ impl Streamer {
         let shared = Arc::new(Shared {
             board: board.clone(),
             gpu,
+            scheduler: Scheduler::new(options.slice_budget),
             on_ready: options.on_ready,
             default_export: options.export,
             workers: Mutex::default(),
@@ -247,6 +250,7 @@ impl Streamer {
         self.shared.board.close();
         let workers = std::mem::take(&mut *self.shared.workers.lock());
         drop(workers);
+        self.shared.scheduler.close();
         self.shared.gpu.close();
     }
 

@@ -290,6 +290,10 @@ impl Board {
         self.table.lock().entries.len()
     }
 
+    pub(super) fn priority(&self, sequence: Sequence) -> Option<i32> {
+        self.table.lock().entries.get(&sequence).map(|entry| entry.rank.priority.0)
+    }
+
     pub fn set_priority(&self, sequence: Sequence, priority: i32) -> bool {
         let changed = self.table.lock().update(sequence, |entry| entry.rank.priority.0 = priority);
         changed.inspect(|()| self.wake_workers()).is_some()

@@ -38,10 +38,22 @@ impl Ticket {
         self.sequence
     }
 
+    /// The request's priority as it is now, or `None` once it has been cancelled.
+    pub fn priority(&self) -> Option<i32> {
+        self.shared.as_ref()?.board.priority(self.sequence)
+    }
+
+    /// Frees the slot. The request must then be [resumed](Self::resume) to become Ready.
+    pub fn release_slot(&mut self) {
+        if let Some(shared) = &self.shared {
+            shared.board.release(self.claim.take());
+        }
+    }
+
     /// Puts the request back in line for a further step, and frees its slot meanwhile.
     pub fn resume(mut self, step: Step) {
+        self.release_slot();
         if let Some(shared) = self.shared.take() {
-            shared.board.release(self.claim.take());
             shared.board.advance(self.sequence, step);
         }
     }

@@ -7,12 +7,13 @@ mod staging;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use vkbg_image::{Fit, Prepared, Unscaled};
+use vkbg_image::{Color, Prepared, Unscaled};
 
 pub(crate) use staging::Staging;
 
 use crate::error::Result;
 use crate::gpu::Gpu;
+use crate::passes::Effect;
 use crate::progressive::Levels;
 use crate::schedule::Ticket;
 use crate::streamer::Shared;
@@ -29,21 +30,46 @@ pub(crate) struct Upload {
 }
 
 pub(crate) enum Content {
-    /// The texture's own pixels.
-    Fitted(Prepared),
-    /// A picture for the GPU to scale and lay out.
-    Unscaled(Box<Unscaled>, Fit),
+    Picture(Picture),
     /// The next levels of a progressive texture.
     Levels(Levels),
+    /// The inputs of GPU passes.
+    Effect(Effect),
+    /// What those passes made, which only needs its slot.
+    Finished(Texture),
 }
 
 impl Content {
     /// The pixels that are worth keeping on disk.
     pub fn to_cache(&self) -> Vec<Prepared> {
         match self {
-            Self::Fitted(pixels) => vec![pixels.clone()],
-            Self::Unscaled(..) => Vec::new(),
+            Self::Picture(picture) => picture.to_cache().into_iter().collect(),
             Self::Levels(levels) => levels.to_cache(),
+            Self::Effect(effect) => effect.to_cache(),
+            Self::Finished(_) => Vec::new(),
+        }
+    }
+}
+
+pub(crate) enum Picture {
+    /// The texture's own pixels.
+    Fitted(Prepared),
+    /// A picture for the GPU to scale, and to lay out on a colour.
+    Unscaled(Box<Unscaled>, Color),
+}
+
+impl Picture {
+    pub fn to_cache(&self) -> Option<Prepared> {
+        match self {
+            Self::Fitted(pixels) => Some(pixels.clone()),
+            Self::Unscaled(..) => None,
+        }
+    }
+
+    pub fn upload(&self, gpu: &Gpu, target: &Target) -> Result<Texture> {
+        match self {
+            Self::Fitted(pixels) => fitted(gpu, pixels, target),
+            Self::Unscaled(picture, color) => scale::run(gpu, picture, *color, target),
         }
     }
 }
@@ -61,6 +87,7 @@ pub(crate) struct Target {
 pub(crate) fn run(shared: &Arc<Shared>) {
     thread::defer_to_wakers();
     while let Some((ticket, upload)) = Ticket::next(shared) {
+        let _first = shared.scheduler.give_way();
         // Unwinding drops the ticket, which fails this one request.
         if catch_unwind(AssertUnwindSafe(|| carry_out(shared, ticket, upload))).is_err() {
             tracing::error!("an upload panicked");
@@ -68,7 +95,7 @@ pub(crate) fn run(shared: &Arc<Shared>) {
     }
 }
 
-fn carry_out(shared: &Shared, ticket: Ticket, upload: Result<Upload>) {
+fn carry_out(shared: &Arc<Shared>, ticket: Ticket, upload: Result<Upload>) {
     let gpu = &shared.gpu;
     let Upload { content, target } = match upload {
         Ok(upload) => upload,
@@ -76,10 +103,9 @@ fn carry_out(shared: &Shared, ticket: Ticket, upload: Result<Upload>) {
     };
     // Borrowing the pixels puts off the cost of freeing them until the request is Ready.
     match content {
-        Content::Fitted(ref pixels) => ticket.finish(fitted(gpu, pixels, &target)),
-        Content::Unscaled(ref picture, fit) => {
-            ticket.finish(scale::run(gpu, picture, fit.color, &target))
-        }
+        Content::Picture(ref picture) => ticket.finish(picture.upload(gpu, &target)),
+        Content::Effect(effect) => effect.start(shared, ticket, target),
+        Content::Finished(texture) => ticket.finish(Ok(texture)),
         Content::Levels(levels) => levels.upload(gpu, ticket, target),
     }
 }

@@ -15,6 +15,19 @@ pub(crate) struct Texels {
 }
 
 impl Texels {
+    /// Four full floats of linear light, which only shaders see.
+    pub const FLOATS: Self = Self {
+        vulkan: vk::Format::R32G32B32A32_SFLOAT,
+        format: Format::Rgba16Float,
+        block_side: 1,
+        block_bytes: 16,
+    };
+
+    /// Pixels of a 32-bit format as plain words, which a shader can write on any device.
+    pub fn words(format: Format) -> Self {
+        Self { vulkan: vk::Format::R32_UINT, ..format.into() }
+    }
+
     /// The bytes in one tightly packed row of blocks.
     pub fn row_bytes(self, size: Size) -> usize {
         size.width.div_ceil(self.block_side) as usize * self.block_bytes

@@ -14,7 +14,7 @@ use crate::support::*;
 const DMA_BUF_FILESYSTEM: u64 = 0x444d_4142;
 
 /// The rows of a linear buffer, without their padding.
-fn rows(buffer: &DmaBuf) -> Vec<u8> {
+pub fn rows(buffer: &DmaBuf) -> Vec<u8> {
     let [Plane { fd, offset, stride, .. }] = &buffer.planes[..] else { panic!("it has one plane") };
     let (fd, offset, stride) = (fd.as_raw_fd(), *offset as usize, *stride as usize);
     let row = buffer.size.width as usize * buffer.format.bytes_per_pixel();

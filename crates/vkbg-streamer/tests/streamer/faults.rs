@@ -29,14 +29,14 @@ fn every_kind_of_work(streamer: &Streamer) -> Result<(), Error> {
 
 /// By the specification, a wait that reports a loss ends the work waited for. Older validation
 /// layers still count its objects as in use, and only that complaint is let pass.
-fn with_a_loss(variables: &[(&str, &str)], body: impl FnOnce()) {
+pub fn with_a_loss(variables: &[(&str, &str)], body: impl FnOnce()) {
     let output = isolated_output(Gpu::Discrete, variables, body).unwrap_or_default();
     let mut messages = validation_messages(&output);
     messages.retain(|message| !message.contains(" in use"));
     assert_eq!(messages, [""; 0], "with {variables:?}");
 }
 
-fn assert_all_given_back(streamer: Streamer) {
+pub fn assert_all_given_back(streamer: Streamer) {
     assert_eq!((streamer.pending_count(), streamer.slot_states()), (0, vec![SlotState::Empty; 3]));
     drop(streamer);
     let log = discrete_log();

@@ -7,6 +7,7 @@ mod faults;
 mod formats;
 mod interleavings;
 mod memory;
+mod passes;
 mod progressive;
 mod readers;
 mod renderer;
