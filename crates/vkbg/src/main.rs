@@ -10,6 +10,7 @@ mod config;
 mod daemon;
 mod disk;
 mod frames;
+mod process;
 mod rotation;
 mod service;
 mod socket;
@@ -19,27 +20,24 @@ mod testing;
 mod wayland;
 
 use std::io::{self, Write};
-use std::process::ExitCode;
 
 use clap::Parser;
 
 use crate::cli::{Cli, Command};
 
-fn main() -> ExitCode {
+fn main() {
     let Cli { command, run } = Cli::parse();
     service::init_logging();
-    let Err(error) =
-        commands::run(command.unwrap_or(Command::Run { paths: Vec::new(), flags: run }))
-    else {
-        return ExitCode::SUCCESS;
-    };
-    // As in `vkbg watch | head -1`: the reader has all that it wanted.
-    if error
-        .downcast_ref::<io::Error>()
-        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
-    {
-        return ExitCode::SUCCESS;
+    match commands::run(command.unwrap_or(Command::Run { paths: Vec::new(), flags: run })) {
+        Err(error) if !is_broken_pipe(&error) => {
+            let _ = writeln!(io::stderr(), "vkbg: {error:#}");
+            process::exit(1)
+        }
+        _ => process::exit(0),
     }
-    let _ = writeln!(io::stderr(), "vkbg: {error:#}");
-    ExitCode::FAILURE
+}
+
+/// As in `vkbg watch | head -1`: the reader has all that it wanted.
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }

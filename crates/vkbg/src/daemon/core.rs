@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use tokio::sync::{broadcast, mpsc};
@@ -19,7 +19,7 @@ use super::message::{Answer, Compositor, Message, Outcome, Peer, Sink, Spec, Tar
 use super::plan::{Plan, Planner};
 use super::store::Store;
 use super::target::Target;
-use super::waiting::Waiting;
+use super::waiting::{Scope, Waiting};
 use super::{limits, status};
 use crate::config::{Backend, Config, Output};
 use crate::frames::{Failure, Maker, Report, Urgency};
@@ -97,7 +97,10 @@ impl Core {
     }
 
     pub async fn shutdown(self) {
-        self.director.shutdown().await;
+        // With nothing wanted, jobs stop at their next step. One that hangs is left behind.
+        drop(self.store);
+        let jobs = tokio::time::timeout(Duration::from_secs(1), self.jobs.finish(self.news));
+        let ((), _) = tokio::join!(self.director.shutdown(), jobs);
     }
 
     fn handle(&mut self, message: Message) {
@@ -153,12 +156,13 @@ impl Core {
         if let Some(event) = event {
             self.announcer.send(event, output.as_deref(), |_| {});
         }
-        // Pausing makes no frame, so it does not wait behind one that hangs.
-        if event == Some(EventKind::Paused) {
-            let _ = outcome.send(Ok(()));
-        } else {
-            self.waiting.add(output, outcome, &self.targets);
-        }
+        let scope = match (event, output) {
+            // Pausing makes no frame, so it does not wait behind one that hangs.
+            (Some(EventKind::Paused), _) => Scope::None,
+            (_, Some(name)) => Scope::Output(name),
+            (_, None) => Scope::All,
+        };
+        self.waiting.add(scope, outcome, &self.targets);
     }
 
     fn configure(&mut self, config: Result<Box<Config>, String>, outcome: Outcome) {
@@ -180,7 +184,7 @@ impl Core {
         self.director.configure(config.clone());
         (self.config, self.config_error) = (config, None);
         self.announcer.send(EventKind::Reloaded, None, |_| {});
-        self.waiting.add(None, outcome, &self.targets);
+        self.waiting.add(Scope::All, outcome, &self.targets);
     }
 
     fn hear(&mut self, news: News) -> anyhow::Result<()> {

@@ -8,7 +8,9 @@ use tokio::sync::mpsc;
 use tracing::warn;
 
 use super::store::Store;
+use crate::disk::Errand;
 use crate::frames::{Maker, Report, Ticket, Unavailable, Urgency};
+use crate::process;
 
 /// Pictures decoded at once. More would only take memory.
 const MAX_ACTIVE: usize = 4;
@@ -95,6 +97,9 @@ impl Jobs {
         let (maker, ending) = (self.maker.clone(), Ending(self.started, self.news.clone()));
         spawn("load", move || {
             let ending = ending;
+            if urgency < Urgency::Now {
+                process::step_back();
+            }
             maker.make(batch, urgency, &|report| drop(ending.1.send(News::Report(report))));
         });
     }
@@ -116,6 +121,16 @@ impl Jobs {
             let maker = self.maker.clone();
             spawn("rest", move || maker.rest());
         }
+    }
+
+    /// Lets the GPU finish the frames that were sent with fences, and closes it.
+    pub async fn finish(mut self, mut news: mpsc::UnboundedReceiver<News>) {
+        while !self.running.is_empty() {
+            if let Some(News::Ended(number)) = news.recv().await {
+                self.ended(number);
+            }
+        }
+        Errand::start("rest", move || self.maker.rest()).await;
     }
 
     /// When [`Self::start`] or [`Self::rest`] next has work that no message will announce.

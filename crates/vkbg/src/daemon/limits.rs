@@ -11,6 +11,8 @@ use super::plan::Planner;
 
 pub const MAX_CONNECTIONS: usize = 512;
 pub const MAX_SUBSCRIPTIONS: usize = 1024;
+/// What those two can take, with a current and a next frame, each of several planes and a fence.
+pub const DESCRIPTORS: u64 = (MAX_CONNECTIONS + 8 * MAX_SUBSCRIPTIONS) as u64;
 /// The subscribers' current frames together, with a shared one counted once: 64 different 4K ones.
 const MAX_FRAME_BYTES: u64 = 2 << 30;
 

@@ -14,10 +14,9 @@ mod waiting;
 use std::sync::Arc;
 
 use anyhow::Context;
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::{Mutex, broadcast, mpsc};
-use tracing::{debug, info};
+use tracing::info;
 
 use self::core::Core;
 pub use self::message::{Answer, Compositor, Handle, Message, Offer, Peer, Sink, Spec, TargetId};
@@ -25,11 +24,11 @@ pub use self::status::wire_path;
 use crate::config::{self, ConfigSource, ConfigWatcher};
 use crate::rotation::Director;
 use crate::socket::Listener;
-use crate::{service, wayland};
+use crate::{process, service, wayland};
 
 /// Runs until SIGTERM or SIGINT.
 pub fn run(source: ConfigSource, use_wayland: bool) -> anyhow::Result<()> {
-    raise_descriptor_limit();
+    process::allow_descriptors(limits::DESCRIPTORS);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let result = runtime.block_on(serve(source, use_wayland));
     // A read that hangs on a dead mount must not keep the process alive.
@@ -82,16 +81,5 @@ async fn reload_on_change(mut watcher: ConfigWatcher, mut hang_up: Signal, handl
         }
         // The core logs the outcome.
         drop(handle.reload().await);
-    }
-}
-
-/// Each connection and frame takes descriptors, and the usual soft limit is only 1024.
-fn raise_descriptor_limit() {
-    let need = (limits::MAX_CONNECTIONS + 8 * limits::MAX_SUBSCRIPTIONS) as u64;
-    let raised = getrlimit(Resource::RLIMIT_NOFILE).and_then(|(soft, hard)| {
-        setrlimit(Resource::RLIMIT_NOFILE, soft.max(need.min(hard)), hard)
-    });
-    if let Err(error) = raised {
-        debug!("cannot raise the limit on open files: {error}");
     }
 }

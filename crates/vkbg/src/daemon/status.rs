@@ -21,18 +21,19 @@ pub fn of(core: &Core) -> Status {
     }
     status.config_error.clone_from(&core.config_error);
     status.picture_error.clone_from(&core.picture_error);
-    status.outputs = core.targets.values().map(|target| output(core, target)).collect();
+    let gpu_error = status.gpu_error.as_deref();
+    status.outputs = core.targets.values().map(|target| output(core, target, gpu_error)).collect();
     status
 }
 
-fn output(core: &Core, target: &Target) -> OutputStatus {
+fn output(core: &Core, target: &Target, gpu_error: Option<&str>) -> OutputStatus {
     let (mut status, spec) = (OutputStatus::default(), &target.spec);
     status.name.clone_from(&spec.output.name);
     status.description.clone_from(&spec.output.description);
     status.subscription = target.is_subscription();
     (status.width, status.height) = (spec.size.width, spec.size.height);
     status.rotation = wire_rotation(&core.director.progress(Some(&spec.output)));
-    status.fallback = target.fallback();
+    status.fallback = target.fallback(gpu_error);
     status.error.clone_from(&target.error);
     if let Some(offer) = target.latest() {
         let frame = &offer.frame;

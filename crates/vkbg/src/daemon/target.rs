@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tracing::warn;
 use vkbg_image::Source;
-use vkbg_protocol::{ErrorCode, Memory, Refusal};
+use vkbg_protocol::{Delivery, ErrorCode, Memory, Refusal};
 
 use super::message::{Answer, Offer, Peer, Sink, Spec, TargetId};
 use super::plan::Plan;
@@ -95,14 +95,15 @@ impl Target {
     }
 
     /// Why its frames are not delivered in a better way.
-    pub fn fallback(&self) -> Option<String> {
+    pub fn fallback(&self, gpu_error: Option<&str>) -> Option<String> {
         let frame = &self.latest()?.frame;
         let has_dmabuf = |routes: &[Route]| routes.iter().any(|r| r.memory == Memory::Dmabuf);
         let rejected = has_dmabuf(&self.spec.routes) && !has_dmabuf(&self.routes);
         let reasons = [
             self.spec.fallback.as_deref(),
             rejected.then_some("every DMA-BUF that it was sent was rejected"),
-            frame.fallback.as_deref(),
+            // A cached frame can be out before Vulkan has failed to open.
+            gpu_error.filter(|_| frame.delivery == Delivery::CpuShm).or(frame.fallback.as_deref()),
         ];
         let reasons: Vec<_> = reasons.into_iter().flatten().collect();
         (!reasons.is_empty()).then(|| reasons.join("; "))

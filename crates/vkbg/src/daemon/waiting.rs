@@ -14,9 +14,26 @@ use crate::frames::Failure;
 /// Longer than any picture within the limits takes, so that only a hang reaches it.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// The targets whose frames a command waits for.
+pub enum Scope {
+    All,
+    Output(String),
+    /// It waits only until its effect has been saved.
+    None,
+}
+
+impl Scope {
+    fn includes(&self, output: &str) -> bool {
+        match self {
+            Self::All => true,
+            Self::Output(name) => name == output,
+            Self::None => false,
+        }
+    }
+}
+
 struct Command {
-    /// The only output that it concerns.
-    output: Option<String>,
+    scope: Scope,
     outcome: Outcome,
     deadline: Instant,
     /// The pictures from before the command.
@@ -32,10 +49,10 @@ type Targets = BTreeMap<TargetId, Target>;
 
 impl Waiting {
     /// Call this before `targets` are planned anew.
-    pub fn add(&mut self, output: Option<String>, outcome: Outcome, targets: &Targets) {
+    pub fn add(&mut self, scope: Scope, outcome: Outcome, targets: &Targets) {
         let before = targets.iter().map(|(&id, target)| (id, target.source().cloned())).collect();
         let deadline = Instant::now() + PATIENCE;
-        self.0.push(Command { output, outcome, deadline, before, failure: None });
+        self.0.push(Command { scope, outcome, deadline, before, failure: None });
     }
 
     pub fn picture_failed(&mut self, cause: &str) {
@@ -81,7 +98,7 @@ impl Command {
         let mut result = Ok(());
         for target in targets.values() {
             let name = &target.spec.output.name;
-            if self.output.as_ref().is_some_and(|output| output != name) {
+            if !self.scope.includes(name) {
                 continue;
             }
             match target.progress(store) {

@@ -114,17 +114,27 @@ impl Gpus {
     /// Retires `gpu` if `error` is its fault, and says whether it was.
     pub fn blame(&self, gpu: &Arc<Gpu>, error: &Error) -> bool {
         let is_lost = gpu.streamer.is_lost();
-        if !is_lost && !error.is_device_fault() {
-            return false;
+        if is_lost {
+            self.lose(gpu, error);
+        } else if error.is_device_fault() {
+            self.retire(gpu, error);
         }
-        gpu.lost.fetch_or(is_lost, Ordering::Release);
+        is_lost || error.is_device_fault()
+    }
+
+    /// Retires `gpu`, and marks all its frames as lost.
+    pub fn lose(&self, gpu: &Arc<Gpu>, error: &Error) {
+        gpu.lost.store(true, Ordering::Release);
+        self.retire(gpu, error);
+    }
+
+    fn retire(&self, gpu: &Arc<Gpu>, error: &Error) {
         let mut state = self.state.lock();
         // Every load that was under way sees the fault, but it counts once.
         if let Some(index) = state.open.iter().position(|open| Arc::ptr_eq(open, gpu)) {
             state.open.remove(index);
             state.fault(error, Instant::now());
         }
-        true
     }
 
     /// Closes each device as soon as no load is using it.

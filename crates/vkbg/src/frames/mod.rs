@@ -1,7 +1,7 @@
 //! From an [`Order`] to a [`Frame`]. Everything here blocks, and runs off the event loop.
 //!
-//! The [`Maker`] decodes a picture once for all its orders, while `gpus` opens Vulkan. Each order
-//! then takes the first [`Route`] that works: through `vulkan` to a DMA-BUF or shared memory, or
+//! The [`Maker`] decodes a picture once for all its orders, while `gpus` opens Vulkan. Each order's
+//! `work` then takes the first [`Route`] that works: through `vulkan` to a DMA-BUF or shared memory, or
 //! from the CPU straight into `shm`.
 
 mod frame;
@@ -12,6 +12,7 @@ mod painter;
 mod route;
 pub mod shm;
 mod vulkan;
+mod work;
 
 pub use frame::{Failure, Frame, Plane};
 pub use gpus::Unavailable;

@@ -3,11 +3,13 @@
 use std::sync::{Arc, mpsc};
 use std::thread;
 
+use anyhow::Context;
 use vkbg_image::Blend;
 use vkbg_protocol::Memory;
+use vkbg_streamer::{Error, Streamer};
 
-use super::Frame;
 use super::shm::{self, Shm};
+use super::{Frame, vulkan};
 
 /// One on screen, one waiting for it, and one being drawn.
 const CANVASES: usize = 3;
@@ -65,7 +67,30 @@ struct Job<'a> {
 
 impl Job<'_> {
     fn on_gpu(&self) -> anyhow::Result<()> {
-        anyhow::bail!("DMA-BUF frames cannot be blended")
+        let origin = self.to.origin.as_ref().context("the frame has no device")?;
+        let gpu = origin.gpus.get(origin.device)?;
+        let drawn = self.draw_with(&gpu.streamer, origin.device);
+        Ok(drawn.inspect_err(|error| _ = origin.gpus.blame(&gpu, error))?)
+    }
+
+    fn draw_with(&self, streamer: &Streamer, consumer: Option<u64>) -> Result<(), Error> {
+        let (from, to) =
+            (vulkan::import(streamer, &self.from)?, vulkan::import(streamer, &self.to)?);
+        let route = self.to.route;
+        let mut transition = streamer.transition(&from, &to, self.blend, vec![route.modifier.0])?;
+        if let Some(node) = consumer {
+            transition = transition.consumer(node);
+        }
+        // A canvas is made by drawing it. Later draws follow that one on the same queue.
+        for canvas in 0..CANVASES {
+            let buffer = transition.draw(canvas, 0.0)?.export()?;
+            (self.report)(Painted::Canvas(vulkan::from_dmabuf(buffer, route)));
+        }
+        for (canvas, progress) in &self.steps {
+            transition.draw(canvas, progress)?.fence().wait()?;
+            (self.report)(Painted::Drawn(canvas));
+        }
+        Ok(())
     }
 
     /// Shared memory is blended where it lies. A trip through the GPU would only add two copies.

@@ -1,6 +1,5 @@
 //! Frames that go through the streamer.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use vkbg_protocol::{Delivery, Memory};
@@ -43,7 +42,7 @@ pub fn from_dmabuf(buffer: DmaBuf, route: Route) -> Frame {
 }
 
 /// A texture of a frame's DMA-BUF, which may come from a device that has since been closed.
-pub fn import(streamer: &Streamer, frame: &Arc<Frame>) -> Result<Texture, Error> {
+pub fn import(streamer: &Streamer, frame: &Frame) -> Result<Texture, Error> {
     let plane = |plane: &Plane| {
         let fd = plane.fd.try_clone().map_err(|error| Error::CannotImport(error.to_string()))?;
         Ok(vkbg_streamer::Plane::new(fd, plane.offset, plane.stride))

@@ -52,7 +52,10 @@ async fn keep_attached(place: &Place, reporter: &mut Reporter) -> anyhow::Error 
                 !matches!(ending, Ending::Lacks(_))
             }
             Err(error) => {
-                reporter.report(format!("waiting for a compositor at {place}")).await;
+                // After a session, the word on how it ended says enough.
+                if reporter.said.is_empty() {
+                    reporter.report(format!("waiting for a compositor at {place}")).await;
+                }
                 error.kind() != io::ErrorKind::NotFound && wait < LISTEN_PATIENCE
             }
         };

@@ -1,7 +1,6 @@
 //! The compositor's globals, and what they say it can do.
 
 use vkbg_protocol::{Format, Fourcc, Memory};
-use wayland_client::protocol::wl_callback::{self, WlCallback};
 use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_display::WlDisplay;
 use wayland_client::protocol::wl_registry::{self, WlRegistry};
@@ -27,9 +26,6 @@ const HDR_FORMATS: [Fourcc; 2] = [Fourcc::XB4H, Fourcc::AB4H];
 pub struct Registry {
     pub proxy: WlRegistry,
     announced: Vec<Announced>,
-    /// After one round trip the globals are listed. After two they have described themselves.
-    pub round_trips: u8,
-    display: WlDisplay,
 }
 
 pub struct Announced {
@@ -39,16 +35,8 @@ pub struct Announced {
 }
 
 impl Registry {
-    pub fn new(connection: &Connection, queue: &QueueHandle<State>) -> Self {
-        let display = connection.display();
-        let proxy = display.get_registry(queue, ());
-        let registry = Self { proxy, announced: Vec::new(), round_trips: 0, display };
-        registry.start_round_trip(queue);
-        registry
-    }
-
-    pub fn start_round_trip(&self, queue: &QueueHandle<State>) {
-        self.display.sync(queue, RoundTrip);
+    pub fn new(display: &WlDisplay, queue: &QueueHandle<State>) -> Self {
+        Self { proxy: display.get_registry(queue, ()), announced: Vec::new() }
     }
 
     pub fn all<I: Proxy>(&self) -> impl Iterator<Item = &Announced> {
@@ -164,21 +152,6 @@ impl Dispatch<WlRegistry, ()> for State {
             }
             _ => {}
         }
-    }
-}
-
-struct RoundTrip;
-
-impl Dispatch<WlCallback, RoundTrip> for State {
-    fn event(
-        state: &mut Self,
-        _: &WlCallback,
-        _: wl_callback::Event,
-        _: &RoundTrip,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        state.registry.round_trips += 1;
     }
 }
 

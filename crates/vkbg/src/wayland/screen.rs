@@ -21,7 +21,7 @@ use super::layer::Layer;
 use super::output::Output;
 use super::state::{Link, State};
 use super::transition::{Step, Transition};
-use crate::daemon::{Answer, Offer, Spec};
+use crate::daemon::{Offer, Spec};
 use crate::frames::{Frame, Product};
 
 pub struct Screen {
@@ -148,7 +148,7 @@ impl Screen {
         let Some(offer) = self.offer.take_if(|offer| offer.sequence == tag.sequence) else {
             return;
         };
-        let Some(buffer) = buffer else { return link.answer(offer.sequence, Answer::Rejected) };
+        let Some(buffer) = buffer else { return link.reject(offer.sequence) };
 
         // An interrupted transition ends on its own picture, and the new one starts from there.
         if self.transition.is_some() && offer.transition.is_some() {
@@ -165,7 +165,7 @@ impl Screen {
             }
             None => self.settle(globals, link),
         }
-        link.answer(offer.sequence, Answer::Accepted);
+        link.accept(offer.sequence);
     }
 
     /// The transition that `tag` belongs to, unless it is over.

@@ -22,7 +22,7 @@ use crate::task::sleep_until;
 /// Why a session ended.
 #[derive(Debug, thiserror::Error)]
 pub enum Ending {
-    #[error("the compositor hung up")]
+    #[error("the compositor hung up; waiting for another")]
     HungUp,
     #[error("the compositor lacks {0}, so only the socket is served")]
     Lacks(&'static str),
@@ -77,8 +77,6 @@ async fn drive(stream: UnixStream, socket: &Path, core: &Handle) -> Result<Infal
     loop {
         session.dispatch()?;
         session.state.update(Instant::now())?;
-        // Commits go out before the core hears of them, since a command answers on that word.
-        would_block(session.connection.flush())?;
         for message in std::mem::take(&mut session.state.link.messages) {
             core.send(message).await;
         }

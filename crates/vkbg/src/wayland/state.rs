@@ -9,8 +9,10 @@ use std::time::Instant;
 
 use tokio::sync::mpsc;
 use tracing::info;
+use wayland_client::protocol::wl_callback::{self, WlCallback};
+use wayland_client::protocol::wl_display::WlDisplay;
 use wayland_client::protocol::wl_output::WlOutput;
-use wayland_client::{Connection, QueueHandle};
+use wayland_client::{Connection, Dispatch, QueueHandle};
 
 use super::globals::{Globals, Registry};
 use super::import::{Buffer, Tag};
@@ -29,6 +31,7 @@ pub struct Link {
     pub imported: VecDeque<(Tag, Option<Buffer>)>,
     pub easel: mpsc::UnboundedSender<(Tag, Painted)>,
     sink: Sink,
+    display: WlDisplay,
 }
 
 impl Link {
@@ -36,8 +39,18 @@ impl Link {
         self.messages.push(Message::Target(target(output), Box::new(spec), self.sink.clone()));
     }
 
-    pub fn answer(&mut self, sequence: u64, answer: Answer) {
-        self.messages.push(Message::Answer(Peer::Compositor, sequence, answer));
+    /// The core hears of it once the compositor has read all that was sent, so that the picture
+    /// is there for a screenshot as soon as a command returns.
+    pub fn accept(&self, sequence: u64) {
+        self.display.sync(&self.queue, Committed(sequence));
+    }
+
+    pub fn reject(&mut self, sequence: u64) {
+        self.messages.push(Message::Answer(Peer::Compositor, sequence, Answer::Rejected));
+    }
+
+    pub fn start_round_trip(&self) {
+        self.display.sync(&self.queue, RoundTrip);
     }
 }
 
@@ -48,7 +61,8 @@ fn target(output: u32) -> TargetId {
 pub struct State {
     pub link: Link,
     pub registry: Registry,
-    /// Bound once the registry has been listed.
+    /// After one round trip the globals are listed. After two they have described themselves.
+    round_trips: u8,
     pub globals: Option<Globals>,
     /// By global name, like the screens on them.
     pub outputs: BTreeMap<u32, Output>,
@@ -65,9 +79,15 @@ impl State {
         sink: Sink,
         easel: mpsc::UnboundedSender<(Tag, Painted)>,
     ) -> Self {
+        let display = connection.display();
+        let registry = Registry::new(&display, &queue);
+        let link =
+            Link { queue, messages: Vec::new(), imported: VecDeque::new(), easel, sink, display };
+        link.start_round_trip();
         Self {
-            registry: Registry::new(connection, &queue),
-            link: Link { queue, messages: Vec::new(), imported: VecDeque::new(), easel, sink },
+            link,
+            registry,
+            round_trips: 0,
             globals: None,
             outputs: BTreeMap::new(),
             screens: BTreeMap::new(),
@@ -77,11 +97,11 @@ impl State {
 
     /// Binds the globals once they are listed, and says whether they have described themselves.
     pub fn get_to_know(&mut self) -> Result<bool, Ending> {
-        if self.globals.is_none() && self.registry.round_trips > 0 {
+        if self.globals.is_none() && self.round_trips > 0 {
             self.globals = Some(Globals::bind(&self.registry, &self.link.queue)?);
-            self.registry.start_round_trip(&self.link.queue);
+            self.link.start_round_trip();
         }
-        Ok(self.registry.round_trips > 1)
+        Ok(self.round_trips > 1)
     }
 
     pub fn update(&mut self, now: Instant) -> Result<(), Ending> {
@@ -144,5 +164,36 @@ impl State {
     pub fn remove_output(&mut self, output: u32) {
         self.close_screen(output);
         self.outputs.remove(&output);
+    }
+}
+
+struct RoundTrip;
+
+impl Dispatch<WlCallback, RoundTrip> for State {
+    fn event(
+        state: &mut Self,
+        _: &WlCallback,
+        _: wl_callback::Event,
+        _: &RoundTrip,
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        state.round_trips += 1;
+    }
+}
+
+/// The round trip after the commit of the offer with this number.
+struct Committed(u64);
+
+impl Dispatch<WlCallback, Committed> for State {
+    fn event(
+        state: &mut Self,
+        _: &WlCallback,
+        _: wl_callback::Event,
+        offer: &Committed,
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        state.link.messages.push(Message::Answer(Peer::Compositor, offer.0, Answer::Accepted));
     }
 }

@@ -1,0 +1,29 @@
+//! What the daemon holds once it has been left alone.
+
+use vkbg_testkit::{GREEN, Gpu, Picture, RED, Subscriber, wait_until};
+
+#[test]
+fn after_a_quiet_spell_the_device_and_threads_are_gone_and_the_next_frame_is_ready() {
+    let home = crate::home();
+    home.save("pics/1.png", &Picture::solid(8, 8, RED));
+    let green = home.save("pics/2.png", &Picture::solid(8, 8, GREEN));
+    let daemon =
+        home.daemon(&["pics", "--order", "name", "--no-wayland"]).gpu(Gpu::Discrete).start();
+    let subscriber = Subscriber::connect(&home);
+    subscriber.subscribe(1, "DP-1", 64, 48);
+    let first = subscriber.frame();
+
+    wait_until("the device to close", || daemon.discrete_log().count("device destroyed") == 1);
+    wait_until("the threads to end", || daemon.process().threads() == 1);
+    daemon.process().wait_until_asleep();
+    assert_eq!(daemon.discrete_log().live_bytes(), 0);
+    assert_eq!(home.status()["gpu"]["open"], false);
+    assert_eq!(first.picture(), Picture::solid(64, 48, RED));
+
+    // Written through a second name, the file changes with no event in the watched folder, so
+    // only a frame that was made ahead can still be green.
+    std::fs::hard_link(green, home.path("second.png")).unwrap();
+    home.write("second.png", "no longer a picture");
+    home.ok(&["next"]);
+    assert_eq!(subscriber.frame().picture(), Picture::solid(64, 48, GREEN));
+}
