@@ -20,6 +20,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (streamer, opening) = timed(|| Streamer::new(Options::default()));
     let streamer = streamer?;
     println!("{}, {}\n", streamer.info().name, streamer.info().driver);
+    println!("| Measure | ms | Target |\n|---|--:|---|");
     row("Opening the device, first in the process", millis(opening), None);
     first_frame()?;
     uploads(&streamer)?;
@@ -50,8 +51,8 @@ fn first_frame() -> Result<(), Error> {
         }
     }
     row("First 2560x1440 upload and readback, median", unreserved.percentile(50), None);
-    row("  the same after reserve", reserved.percentile(50), None);
-    row("  reserve itself", reserving.percentile(50), None);
+    row("The same after `reserve`", reserved.percentile(50), None);
+    row("`reserve` itself", reserving.percentile(50), None);
     Ok(())
 }
 
@@ -76,7 +77,7 @@ fn uploads(streamer: &Streamer) -> Result<(), Error> {
     row("Submit to ready callback, median", to_callback.percentile(50), Some(0.1));
     let (upload, copy) = (to_texture.percentile(50), memcpy.percentile(50));
     row("Staging to a 3840x2160 texture, median", upload, Some(1.5 * copy));
-    row("  memcpy of the same bytes", copy, None);
+    row("`memcpy` of the same bytes", copy, None);
     Ok(())
 }
 
@@ -120,10 +121,10 @@ fn render_loop(streamer: &Streamer, path: &Path) -> Result<(), Error> {
     }
     let name = format!("A 240 Hz frame's calls while 4K {:?} streams, p99", shown.format());
     row(&name, frames.percentile(99), Some(0.1));
-    row("  the slowest frame's", frames.percentile(100), None);
-    let name = format!("  the {} frames that took and requested, median", changes.0.len());
+    row("The slowest frame's", frames.percentile(100), None);
+    let name = format!("The {} frames that took and requested, median", changes.0.len());
     row(&name, changes.percentile(50), None);
-    row("  a blocking load of the same file", millis(blocking), None);
+    row("A blocking load of the same file", millis(blocking), None);
     Ok(())
 }
 
@@ -146,9 +147,9 @@ fn radiance(Size { width, height }: Size) -> Vec<u8> {
 
 fn row(name: &str, millis: f64, target: Option<f64>) {
     let verdict = target.map_or(String::new(), |target| {
-        format!("  {} {target:.3}", if millis <= target { "within" } else { "MISSES" })
+        format!("{target:.3}, {}", if millis <= target { "met" } else { "missed" })
     });
-    println!("{name:<60}{millis:>9.4} ms{verdict}");
+    println!("| {name} | {millis:.4} | {verdict} |");
 }
 
 fn millis(duration: Duration) -> f64 {

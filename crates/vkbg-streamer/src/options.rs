@@ -161,7 +161,8 @@ impl BorrowedQueue {
         Self { queue, family, lock: None }
     }
 
-    /// A queue that the caller uses too, always while holding `lock`.
+    /// A queue that the caller uses too, always while holding `lock`. Do not call the streamer
+    /// with the lock held: some of its calls submit, and some wait for a worker that does.
     pub fn shared(queue: vk::Queue, family: u32, lock: Arc<Mutex<()>>) -> Self {
         Self { queue, family, lock: Some(lock) }
     }

@@ -43,6 +43,18 @@ pub(crate) fn defer_to_wakers() {
     };
 }
 
+/// Runs `work` on a thread that [defers](defer_to_wakers), so that threads it starts do as well.
+pub(crate) fn deferring<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
+    thread::scope(|scope| {
+        let spawned = thread::Builder::new().spawn_scoped(scope, || {
+            defer_to_wakers();
+            work()
+        });
+        let joined = spawned.map_err(|cause| Error::system("start a thread", cause))?.join();
+        Ok(joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}
+
 /// The processor time that a thread has used, or `None` once it has ended.
 pub(crate) fn cpu_time(thread: &JoinHandle<()>) -> Option<Duration> {
     let mut clock = 0;

@@ -270,7 +270,13 @@ impl Board {
     }
 
     pub fn take_ready(&self, sequence: Sequence) -> Option<Texture> {
-        self.ring.take(sequence.0).inspect(|_| self.uploader.raise())
+        let texture = self.ring.take(sequence.0)?;
+        // Waking a thread is most of what a render thread pays for a take, so only do it for cause.
+        let slot_is_wanted = self.table.lock().read.first().is_some();
+        if slot_is_wanted {
+            self.uploader.raise();
+        }
+        Some(texture)
     }
 
     pub fn peek(&self, sequence: Sequence) -> Option<Texture> {

@@ -10,7 +10,7 @@ use super::adapter::lists;
 use super::memory::Blocks;
 use super::{Adapter, Instance, choose};
 use crate::error::{Context, Error, Result};
-use crate::{BorrowedDevice, BorrowedQueue};
+use crate::{BorrowedDevice, BorrowedQueue, DeviceKind, thread};
 
 pub(crate) struct Device {
     pub raw: ash::Device,
@@ -41,6 +41,15 @@ pub(crate) struct Opened {
 
 impl Device {
     pub fn open(adapter: Adapter) -> Result<Opened> {
+        // A software driver starts a thread here that does each submission's work. If waking it
+        // preempted the submitter, a submit would take as long as the work.
+        if adapter.kind == DeviceKind::Software {
+            return thread::deferring(|| Self::create(adapter))?;
+        }
+        Self::create(adapter)
+    }
+
+    fn create(adapter: Adapter) -> Result<Opened> {
         require_version(&adapter)?;
         let upload = choose::upload_family(&adapter.families)
             .ok_or_else(|| Error::NoDevice(format!("{} has no queue that copies", adapter.name)))?;

@@ -6,6 +6,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::task::{self, Poll, Waker};
+use std::time::Duration;
 
 use ash::vk;
 use parking_lot::Mutex;
@@ -35,9 +36,15 @@ impl Timeline {
     pub fn wait_for_gpu(&self, value: u64) -> Result<()> {
         let (semaphores, values) = ([self.semaphore.raw], [value]);
         let info = vk::SemaphoreWaitInfo::default().semaphores(&semaphores).values(&values);
-        // SAFETY: the semaphore is a timeline of this device.
-        unsafe { self.semaphore.device.raw.wait_semaphores(&info, u64::MAX) }
-            .context("vkWaitSemaphores")
+        loop {
+            // SAFETY: the semaphore is a timeline of this device.
+            let waited = unsafe { self.semaphore.device.raw.wait_semaphores(&info, u64::MAX) };
+            match waited.context("vkWaitSemaphores") {
+                // The work is still running, so giving up would destroy what it uses.
+                Err(Error::OutOfMemory { .. }) => std::thread::sleep(Duration::from_millis(10)),
+                outcome => return outcome,
+            }
+        }
     }
 
     /// Tells the fences what [`Self::wait_for_gpu`] found.

@@ -9,6 +9,8 @@ use vkbg_testkit::{Gpu, discrete_log, isolated, wait_until};
 
 use crate::support::*;
 
+const RELEASED: usize = 100;
+
 #[test]
 fn hung_reads_hold_no_slot_no_other_file_and_not_the_device() {
     isolated(Gpu::Discrete, &[], || {
@@ -26,6 +28,32 @@ fn hung_reads_hold_no_slot_no_other_file_and_not_the_device() {
         read(&streamer, &texture.unwrap()).assert_matches(&numbered(9), 0);
         drop(streamer);
         assert_eq!(discrete_log().count("device destroyed"), 1);
+    });
+}
+
+#[test]
+fn an_urgent_request_does_not_wait_for_busy_decoders() {
+    isolated(Gpu::Lavapipe, &[], || {
+        let (streamer, started) = (open(), Arc::new(AtomicUsize::new(0)));
+        // These keep the processor busy, so they never count as stalled.
+        let prefetches = [(); 3].map(|()| {
+            let started = started.clone();
+            let decode = move |_: &_| {
+                started.fetch_add(1, Ordering::Relaxed);
+                while started.load(Ordering::Relaxed) < RELEASED {
+                    std::hint::spin_loop();
+                }
+                Ok(pixels(&numbered(0)))
+            };
+            streamer.request(Request::produced(decode).priority(-1))
+        });
+        wait_until("both decoders to be busy", || started.load(Ordering::Relaxed) >= 2);
+        let urgent = load(&streamer, Request::produced(|_| Ok(pixels(&numbered(1))))).unwrap();
+        read(&streamer, &urgent).assert_matches(&numbered(1), 0);
+        assert_eq!(streamer.pending_count(), 3);
+
+        started.store(RELEASED, Ordering::Relaxed);
+        prefetches.into_iter().for_each(|prefetch| drop(take(&streamer, prefetch).unwrap()));
     });
 }
 
