@@ -42,8 +42,8 @@ mod vulkan;
 
 pub use ash;
 pub use vkbg_image::{
-    Backdrop, Blend, Color, Error as ImageError, Fit, Format, Loader, Mode, Prepared, Size, Source,
-    Span, Statistics,
+    Backdrop, Blend, BlockFormat, Color, Error as ImageError, Fit, Format, Loader, Mode, Prepared,
+    Size, Source, Span, Statistics,
 };
 
 pub use dmabuf::{DmaBuf, LINEAR, Plane};

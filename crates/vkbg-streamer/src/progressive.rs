@@ -239,7 +239,13 @@ mod tests {
         let (path, size) = (folder.path().join("a.png"), Size::new(300, 200));
         Picture::pattern(600, 400, 1).save(&path);
         let loader = Loader::with_cache(folder.path().join("cache"), 1 << 30);
-        let reading = Reading { loader, max_side: 4096, has_graphics: false, scalable: Vec::new() };
+        let reading = Reading {
+            loader,
+            max_side: 4096,
+            has_graphics: false,
+            block_compression: false,
+            scalable: Vec::new(),
+        };
         let read = |arrived| {
             let input = Input::Picture(Source::File(path.clone()), Fit::new(size, Mode::Cover));
             let levels = Growth { chain: Weak::new(), arrived }.read(&reading, input).unwrap();

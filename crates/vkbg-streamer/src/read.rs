@@ -1,7 +1,9 @@
 //! A reader thread's work: from a request to pixels that are ready to upload.
 
 use ash::vk;
-use vkbg_image::{Backdrop, Fit, Format, Loader, MAX_OUTPUT_SIDE, Mode, Prepared, Size, Source};
+use vkbg_image::{
+    Backdrop, Blocks, Fit, Format, Loader, MAX_OUTPUT_SIDE, Mode, Prepared, Size, Source,
+};
 
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
@@ -34,6 +36,7 @@ pub(crate) struct Reading {
     pub loader: Loader,
     pub max_side: u32,
     pub has_graphics: bool,
+    pub block_compression: bool,
     /// The formats that the GPU can scale. Empty if there is no graphics queue.
     pub scalable: Vec<Format>,
 }
@@ -52,7 +55,8 @@ impl Reading {
                     gpu.device.adapter.features(Texels::from(format).vulkan).contains(needed)
                 })
                 .collect();
-        Self { loader, max_side: gpu.device.max_side(), has_graphics, scalable }
+        let (max_side, block_compression) = (gpu.device.max_side(), gpu.device.block_compression);
+        Self { loader, max_side, has_graphics, block_compression, scalable }
     }
 
     pub fn read(
@@ -72,10 +76,26 @@ impl Reading {
             }
             (input, Some(growth), None) => Content::Levels(growth.read(self, input)?),
             (input, None, Some(kind)) => Content::Effect(Effect::environment(self, input, kind)?),
-            (Input::Picture(source, fit), None, None) => self.picture(&source, &fit, scaling)?,
+            (Input::Picture(source, fit), None, None) => {
+                match self.blocks(&source, &fit, &target)? {
+                    Some(blocks) => blocks,
+                    None => self.picture(&source, &fit, scaling)?,
+                }
+            }
             (input, None, None) => Content::Picture(Picture::Fitted(self.fitted(input)?)),
         };
         Ok(Upload { content, target })
+    }
+
+    /// A compressed texture as it is stored, if the device samples it and nothing is to change it.
+    fn blocks(&self, source: &Source, fit: &Fit, target: &Target) -> Result<Option<Content>> {
+        let unchanged = fit.size == Size::NATIVE
+            && (fit.format, fit.span, fit.blur, fit.exposure) == (None, None, 0.0, 0.0);
+        let keeps = self.block_compression && unchanged && target.modifiers.is_empty();
+        let Some(path) = source.path().filter(|_| keeps) else { return Ok(None) };
+        Ok(Blocks::read(path)?.and_then(|blocks| {
+            Texels::compressed(blocks.format()).map(|texels| Content::Blocks(blocks, texels))
+        }))
     }
 
     /// Leaves to the GPU what it can do: any blur, and the scaling if that was asked for.

@@ -77,7 +77,7 @@ pub struct Mapped {
 }
 
 impl Mapped {
-    /// The rows, top first, with nothing between them.
+    /// The rows, top first, with nothing between them. A compressed texture gives rows of blocks.
     pub fn bytes(&self) -> &[u8] {
         // SAFETY: this is given out only after the copy, and a buffer that is held is not reused.
         &(unsafe { self.buffer.bytes() })[..self.len]

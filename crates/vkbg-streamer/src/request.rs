@@ -55,7 +55,9 @@ pub struct Request {
 impl Request {
     /// Reads a picture and fits it. The GPU does any blur, in slices.
     ///
-    /// At [`Size::NATIVE`](crate::Size::NATIVE), a picture past the device's limit is reduced to it.
+    /// At [`Size::NATIVE`](crate::Size::NATIVE), a picture past the device's limit is reduced to
+    /// it, and a BC1, BC3 or BC7 file keeps its [compression](Texture::compression) and mip levels
+    /// unless the request asks for a format, blur, exposure, span or export.
     pub fn new(source: Source, fit: Fit) -> Self {
         Self::of(Input::Picture(source, fit))
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use ash::vk;
-use vkbg_image::{Format, Size};
+use vkbg_image::{BlockFormat, Format, Size};
 
 use crate::error::{Error, Result};
 use crate::vulkan::{Bindings, DescriptorSet, Image, Recorder, View};
@@ -49,6 +49,12 @@ impl Texture {
     /// The format of its pixels. All but [`Format::Rgba16Float`] hold sRGB-encoded values.
     pub fn format(&self) -> Format {
         self.0.image.spec.texels.format
+    }
+
+    /// Its compression, if it holds a file's blocks as they were stored. It then samples as
+    /// [`Format::Rgba8`], with the file's alpha, and reads back as blocks.
+    pub fn compression(&self) -> Option<BlockFormat> {
+        self.0.image.spec.texels.compression
     }
 
     /// The image's Vulkan format.

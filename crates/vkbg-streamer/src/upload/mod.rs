@@ -4,10 +4,11 @@ mod plan;
 mod scale;
 mod staging;
 
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use vkbg_image::{Color, Prepared, Unscaled};
+use vkbg_image::{Blocks, Color, Prepared, Unscaled};
 
 pub(crate) use staging::Staging;
 
@@ -17,7 +18,7 @@ use crate::passes::Effect;
 use crate::progressive::Levels;
 use crate::schedule::Ticket;
 use crate::streamer::Shared;
-use crate::vulkan::Image;
+use crate::vulkan::{Image, ImageSpec, Texels};
 use crate::{Fence, Texture, thread};
 
 /// Each level in staging starts at a multiple of this, which suits every format and copy engine.
@@ -31,6 +32,8 @@ pub(crate) struct Upload {
 
 pub(crate) enum Content {
     Picture(Picture),
+    /// Compressed levels, to be uploaded as they are.
+    Blocks(Blocks, Texels),
     /// The next levels of a progressive texture.
     Levels(Levels),
     /// The inputs of GPU passes.
@@ -46,7 +49,7 @@ impl Content {
             Self::Picture(picture) => picture.to_cache().into_iter().collect(),
             Self::Levels(levels) => levels.to_cache(),
             Self::Effect(effect) => effect.to_cache(),
-            Self::Finished(_) => Vec::new(),
+            Self::Blocks(..) | Self::Finished(_) => Vec::new(),
         }
     }
 }
@@ -104,6 +107,7 @@ fn carry_out(shared: &Arc<Shared>, ticket: Ticket, upload: Result<Upload>) {
     // Borrowing the pixels puts off the cost of freeing them until the request is Ready.
     match content {
         Content::Picture(ref picture) => ticket.finish(picture.upload(gpu, &target)),
+        Content::Blocks(ref blocks, texels) => ticket.finish(compressed(gpu, blocks, texels)),
         Content::Effect(effect) => effect.start(shared, ticket, target),
         Content::Finished(texture) => ticket.finish(Ok(texture)),
         Content::Levels(levels) => levels.upload(gpu, ticket, target),
@@ -116,6 +120,16 @@ fn fitted(gpu: &Gpu, pixels: &Prepared, target: &Target) -> Result<Texture> {
     Ok(gpu.texture(image, fence))
 }
 
+fn compressed(gpu: &Gpu, blocks: &Blocks, texels: Texels) -> Result<Texture> {
+    let levels: Vec<_> = blocks.levels().take(blocks.size().mip_count() as usize).collect();
+    let spec = ImageSpec { levels: levels.len() as u32, ..ImageSpec::new(blocks.size(), texels) };
+    let image = gpu.image(spec)?;
+    let fence = fill_with(gpu, &image, 0..spec.levels, |level, staging| {
+        staging.copy_from_slice(levels[level as usize]);
+    })?;
+    Ok(gpu.texture(image, fence))
+}
+
 /// Submits the pixels of consecutive levels, from `first`, on the upload queue, and publishes them.
 pub(crate) fn fill(
     gpu: &Gpu,
@@ -123,20 +137,29 @@ pub(crate) fn fill(
     first: u32,
     levels: &[Prepared],
 ) -> Result<Fence> {
-    let spec = &image.spec;
-    let range = first..first + levels.len() as u32;
+    fill_with(gpu, image, first..first + levels.len() as u32, |level, staging| {
+        let stride = image.spec.texels.row_bytes(image.spec.level_size(level));
+        levels[(level - first) as usize].write(staging, stride);
+    })
+}
+
+fn fill_with(
+    gpu: &Gpu,
+    image: &Arc<Image>,
+    range: Range<u32>,
+    write_level: impl Fn(u32, &mut [u8]),
+) -> Result<Fence> {
     let mut len = 0_usize;
     let placed: Vec<_> = (range.clone())
         .map(|level| {
             let start = len.next_multiple_of(LEVEL_ALIGNMENT);
-            len = start + spec.level_bytes(level);
+            len = start + image.spec.level_bytes(level);
             (level, start..len)
         })
         .collect();
     let write = |staging: &mut [u8]| {
-        for (pixels, (level, bytes)) in levels.iter().zip(&placed) {
-            pixels
-                .write(&mut staging[bytes.clone()], spec.texels.row_bytes(spec.level_size(*level)));
+        for (level, bytes) in &placed {
+            write_level(*level, &mut staging[bytes.clone()]);
         }
     };
     gpu.staging.upload(len, write, |buffer| {

@@ -2,15 +2,15 @@
 
 use ash::vk;
 use drm_fourcc::DrmFourcc;
-use vkbg_image::{Format, Size};
+use vkbg_image::{BlockFormat, Format, Size};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Texels {
     pub vulkan: vk::Format,
     /// The format of the pixels, once any compression is undone.
     pub format: Format,
-    /// The side of a block in pixels: 1 unless compressed.
-    block_side: u32,
+    pub compression: Option<BlockFormat>,
+    /// The bytes of a pixel, or if compressed of a block.
     block_bytes: usize,
 }
 
@@ -19,7 +19,7 @@ impl Texels {
     pub const FLOATS: Self = Self {
         vulkan: vk::Format::R32G32B32A32_SFLOAT,
         format: Format::Rgba16Float,
-        block_side: 1,
+        compression: None,
         block_bytes: 16,
     };
 
@@ -28,14 +28,30 @@ impl Texels {
         Self { vulkan: vk::Format::R32_UINT, ..format.into() }
     }
 
+    /// `None` for a compression that the streamer does not know.
+    pub fn compressed(compression: BlockFormat) -> Option<Self> {
+        let vulkan = match compression {
+            BlockFormat::Bc1 => vk::Format::BC1_RGBA_UNORM_BLOCK,
+            BlockFormat::Bc3 => vk::Format::BC3_UNORM_BLOCK,
+            BlockFormat::Bc7 => vk::Format::BC7_UNORM_BLOCK,
+            _ => return None,
+        };
+        let block_bytes = compression.block_bytes();
+        Some(Self { vulkan, format: Format::Rgba8, compression: Some(compression), block_bytes })
+    }
+
+    fn block_side(self) -> u32 {
+        if self.compression.is_some() { 4 } else { 1 }
+    }
+
     /// The bytes in one tightly packed row of blocks.
     pub fn row_bytes(self, size: Size) -> usize {
-        size.width.div_ceil(self.block_side) as usize * self.block_bytes
+        size.width.div_ceil(self.block_side()) as usize * self.block_bytes
     }
 
     /// The bytes in one tightly packed level.
     pub fn bytes(self, size: Size) -> usize {
-        self.row_bytes(size) * size.height.div_ceil(self.block_side) as usize
+        self.row_bytes(size) * size.height.div_ceil(self.block_side()) as usize
     }
 
     /// Vulkan names bytes in memory order and DRM names them in a little-endian word, so the
@@ -62,6 +78,6 @@ impl From<Format> for Texels {
             Format::Rgba16Float => vk::Format::R16G16B16A16_SFLOAT,
             other => unreachable!("{other:?} has no Vulkan format"),
         };
-        Self { vulkan, format, block_side: 1, block_bytes: format.bytes_per_pixel() }
+        Self { vulkan, format, compression: None, block_bytes: format.bytes_per_pixel() }
     }
 }

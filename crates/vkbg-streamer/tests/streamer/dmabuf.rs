@@ -3,8 +3,8 @@
 use std::os::fd::{AsRawFd, OwnedFd};
 
 use vkbg_streamer::{
-    DmaBuf, Error, Fit, Format, LINEAR, Loader, Mode, Plane, Request, Scaling, Size, Source,
-    Verdict,
+    BlockFormat, DmaBuf, Error, Fit, Format, LINEAR, Loader, Mode, Plane, Request, Scaling, Size,
+    Source, Verdict,
 };
 use vkbg_testkit::{Gpu, PATIENCE, Picture, discrete_log, isolated, wait_until};
 
@@ -101,6 +101,20 @@ fn each_format_has_its_fourcc() {
             assert_eq!(&buffer.fourcc().to_le_bytes(), fourcc);
             assert!(rows(&buffer) == bytes(&pixels), "{format:?}");
         }
+    });
+}
+
+#[test]
+#[ignore = "needs DMA-BUFs"]
+fn blocks_are_decoded_to_be_exported() {
+    isolated(Gpu::Discrete, &[], || {
+        let (streamer, folder) =
+            (open_with(|options| options.export = vec![LINEAR]), Folder::new());
+        let path = crate::formats::save_dds(&folder, BlockFormat::Bc7, 98);
+        let texture =
+            take(&streamer, streamer.request_load(path, Size::NATIVE, Mode::Cover)).unwrap();
+        texture.fence().wait().unwrap();
+        shown(&texture.export().unwrap()).assert_matches(&Picture::solid(22, 10, [255, 0, 0]), 0);
     });
 }
 
