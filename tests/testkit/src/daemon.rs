@@ -130,7 +130,12 @@ impl Daemon {
     /// The warnings and errors in the log.
     pub fn warnings(&self) -> Vec<String> {
         let is_warning = |line: &&str| line.starts_with(" WARN ") || line.starts_with("ERROR ");
-        self.log().lines().filter(is_warning).filter(|line| !self.is_excused(line)).map(String::from).collect()
+        self.log()
+            .lines()
+            .filter(is_warning)
+            .filter(|line| !self.is_excused(line))
+            .map(String::from)
+            .collect()
     }
 
     /// Waits for a line of the log that contains `text`, and returns the first.

@@ -11,7 +11,6 @@ use tempfile::TempDir;
 
 use crate::home::{Home, Outcome};
 use crate::picture::Picture;
-use crate::process::Process;
 use crate::wait::poll;
 
 /// The user and group `nobody`. Sway refuses to run as root.
@@ -55,12 +54,6 @@ impl Sway {
     /// Lets the programs of another home connect too.
     pub fn invite(&self, home: &Home) {
         symlink(&self.display, home.wayland_socket()).expect("a home has one compositor at a time");
-    }
-
-    /// Waits until it has nothing left to draw.
-    pub fn wait_until_asleep(&self) {
-        let (child, _) = self.own.as_ref().expect("this sway is the test's own");
-        Process(child.id()).wait_until_asleep();
     }
 
     /// The socket for `SWAYSOCK`.

@@ -3,19 +3,24 @@
 mod commands;
 mod config;
 mod consumer_faults;
+mod consumers;
 mod control;
 mod dead_mount;
 mod desk;
 mod effects;
+mod gpu_faults;
 mod idle;
 mod rotation;
 mod service;
+mod soak;
 mod socket;
+mod stage;
 mod systemd;
+mod wayland;
 
 use vkbg_testkit::Home;
 
 /// An empty home in which `vkbg` is the binary under test.
-pub fn home() -> Home {
+fn home() -> Home {
     Home::new(env!("CARGO_BIN_EXE_vkbg"))
 }
