@@ -1,0 +1,70 @@
+//! Measures the daemon from outside, beside its peers. `tests/bench/run` prepares and starts it,
+//! and `docs/performance.md` explains each figure.
+
+mod growth;
+mod idle;
+mod next;
+mod report;
+mod session;
+mod start;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::{env, fs, thread};
+
+use session::{Bench, Wallpaper};
+
+/// A name for the tables, and a path under `/usr/share` in Debian 12's packages.
+const WALLPAPERS: [(&str, &str); 4] = [
+    (
+        "SafeLanding 5120x2880, baseline JPEG",
+        "wallpapers/SafeLanding/contents/images/5120x2880.jpg",
+    ),
+    ("Volna 5120x2880, progressive JPEG", "wallpapers/Volna/contents/images/5120x2880.jpg"),
+    ("Canopee 3840x2160, PNG", "wallpapers/Canopee/contents/images/3840x2160.png"),
+    ("adwaita-l 4096x4096, WebP", "backgrounds/gnome/adwaita-l.webp"),
+];
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = env::args().skip(1).collect();
+    let [vkbg, cache, runs, sections @ ..] = &arguments[..] else { return usage() };
+    let (Ok(vkbg), Ok(runs @ 1..)) = (fs::canonicalize(vkbg), runs.parse()) else { return usage() };
+    let cache = PathBuf::from(cache);
+
+    let (wallpapers, missing): (Vec<_>, Vec<_>) = WALLPAPERS
+        .into_iter()
+        .map(|(name, path)| Wallpaper { name, path: cache.join("wallpapers").join(path) })
+        .partition(|wallpaper| wallpaper.path.exists());
+    for wallpaper in missing {
+        eprintln!("left out, since this Debian lacks it: {}", wallpaper.path.display());
+    }
+    if wallpapers.len() < 2 {
+        eprintln!("too few wallpapers to measure");
+        return ExitCode::FAILURE;
+    }
+
+    let bench = Bench { vkbg, multibg: cache.join("bin/multibg-wayland"), wallpapers, runs };
+    println!("{}; the median of {runs} runs.", hardware());
+    for section in sections {
+        match section.as_str() {
+            "start" => start::measure(&bench),
+            "next" => next::measure(&bench),
+            "idle" => idle::measure(&bench),
+            "growth" => growth::measure(&bench),
+            _ => return usage(),
+        }
+    }
+    ExitCode::SUCCESS
+}
+
+fn usage() -> ExitCode {
+    eprintln!("usage: vkbg-bench VKBG CACHE_FOLDER RUNS [start|next|idle|growth]...");
+    ExitCode::from(2)
+}
+
+fn hardware() -> String {
+    let cpus = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+    let model = cpus.lines().find_map(|line| line.strip_prefix("model name")?.split(": ").nth(1));
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    format!("{cores} cores of {}", model.unwrap_or("an unknown processor"))
+}

@@ -1,0 +1,165 @@
+//! A headless sway that tells when each buffer is committed, and the programs to run on it.
+
+use std::collections::HashSet;
+use std::io::{BufRead, BufReader, Read};
+use std::os::unix::fs::symlink;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+use vkbg_testkit::{Daemon, Gpu, Home, Launch, PATIENCE, Sway};
+
+use crate::report::{median, milliseconds};
+
+/// The output's size.
+pub const SIZE: (u32, u32) = (2560, 1440);
+pub const FRAME_BYTES: u64 = SIZE.0 as u64 * SIZE.1 as u64 * 4;
+
+pub struct Wallpaper {
+    pub name: &'static str,
+    pub path: PathBuf,
+}
+
+/// What is measured, and how often.
+pub struct Bench {
+    pub vkbg: PathBuf,
+    pub multibg: PathBuf,
+    pub wallpapers: Vec<Wallpaper>,
+    pub runs: usize,
+}
+
+impl Bench {
+    /// A home with no compositor, cache or state.
+    pub fn home(&self) -> Home {
+        Home::new(&self.vkbg)
+    }
+
+    pub fn median(&self, measure: impl FnMut() -> f64) -> f64 {
+        median(std::iter::repeat_with(measure).take(self.runs))
+    }
+
+    /// The daemon, rotating all the wallpapers in their order.
+    pub fn rotating(&self, home: &Home, backend: &str) -> Launch {
+        for (index, wallpaper) in self.wallpapers.iter().enumerate() {
+            link(&wallpaper.path, &home.path(format!("pictures/{index}")));
+        }
+        home.daemon(&["pictures", "--order", "name", "--backend", backend]).gpu(Gpu::System)
+    }
+}
+
+/// The daemon as the targets name it, showing one file.
+pub fn vkbg(home: &Home, file: &Path, more: &[&str]) -> Launch {
+    let arguments = [file.to_str().unwrap(), "--mode", "cover", "--backend", "vulkan"];
+    home.daemon(&[&arguments, more].concat()).gpu(Gpu::System)
+}
+
+/// Links `file` at `stem` plus its extension.
+fn link(file: &Path, stem: &Path) {
+    fs::create_dir_all(stem.parent().unwrap()).unwrap();
+    symlink(file, stem.with_extension(file.extension().unwrap())).unwrap();
+}
+
+/// A program that has put its picture up and gone to sleep.
+pub struct Shown {
+    /// From the start of the process to its last commit of a buffer.
+    pub milliseconds: f64,
+    pub peak_bytes: u64,
+    pub daemon: Daemon,
+}
+
+pub struct Session<'a> {
+    pub bench: &'a Bench,
+    pub sway: Sway,
+    commits: Receiver<Instant>,
+}
+
+impl<'a> Session<'a> {
+    pub fn start(bench: &'a Bench) -> Self {
+        let (sender, commits) = mpsc::channel();
+        let (sway, trace) = Sway::start_traced(&bench.home());
+        thread::spawn(move || report_commits(trace, &sender));
+        sway.set_mode(Sway::OUTPUT, SIZE.0, SIZE.1);
+        Self { bench, sway, commits }
+    }
+
+    /// A new home, whose programs draw on this sway.
+    pub fn home(&self) -> Home {
+        let home = self.bench.home();
+        self.sway.invite(&home);
+        home
+    }
+
+    pub fn multibg(&self, file: &Path) -> Launch {
+        let home = self.home();
+        link(file, &home.path(Sway::OUTPUT).join("_default"));
+        home.program(&self.bench.multibg, &["."]).gpu(Gpu::System).env("SWAYSOCK", self.sway.ipc())
+    }
+
+    pub fn swaybg(&self, file: &Path) -> Launch {
+        let arguments = ["--image", file.to_str().unwrap(), "--mode", "fill"];
+        self.home().program("swaybg", &arguments).gpu(Gpu::System)
+    }
+
+    pub fn show(&self, launch: Launch) -> Shown {
+        self.settle();
+        let daemon = launch.spawn();
+        let milliseconds = self.time_to_last_commit(daemon.started, &daemon);
+        Shown { milliseconds, peak_bytes: daemon.process().memory("VmHWM"), daemon }
+    }
+
+    /// Lets sway finish its last repaint, which must not be on the next program's time.
+    pub fn settle(&self) {
+        thread::sleep(Duration::from_millis(100));
+        self.commits.try_iter().for_each(drop);
+    }
+
+    pub fn next_commit(&self) -> Instant {
+        self.commits.recv_timeout(PATIENCE).expect("a buffer is committed")
+    }
+
+    /// An earlier commit may be a stand-in, so the one that counts is the last before rest.
+    pub fn time_to_last_commit(&self, since: Instant, daemon: &Daemon) -> f64 {
+        let first = self.next_commit();
+        daemon.process().wait_until_asleep();
+        milliseconds(self.commits.try_iter().last().unwrap_or(first) - since)
+    }
+}
+
+/// Sends the time of each commit that follows an attach, as sway's trace shows them.
+fn report_commits(trace: impl Read, commits: &Sender<Instant>) {
+    let mut attached = HashSet::new();
+    for line in BufReader::new(trace).lines().map_while(Result::ok) {
+        // Such as "wl_surface@3.attach(wl_buffer@9, 0, 0)". Newer libraries write # for @.
+        let Some((surface, request)) =
+            line.split_once("wl_surface").and_then(|(_, rest)| rest.split_once('.'))
+        else {
+            continue;
+        };
+        if request.starts_with("attach(wl_buffer") {
+            attached.insert(surface.to_owned());
+        } else if request.starts_with("commit(") && attached.remove(surface) {
+            _ = commits.send(Instant::now());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_commit_with_a_new_buffer_counts() {
+        let trace = "\
+            [1.0] wl_surface@3.commit()\n\
+            [1.1] wl_surface@3.attach(wl_buffer@9, 0, 0)\n\
+            [1.2] wl_surface@4.commit()\n\
+            [1.3] wl_surface@3.commit()\n\
+            [1.4] wl_surface@3.commit()\n\
+            [1.5] wl_surface@3.attach(nil, 0, 0)\n\
+            [1.6] wl_surface@3.commit()\n";
+        let (sender, commits) = mpsc::channel();
+        report_commits(trace.as_bytes(), &sender);
+        assert_eq!(commits.try_iter().count(), 1);
+    }
+}
