@@ -5,16 +5,16 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::pin::Pin;
 use std::task::{Context, Poll};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::io::Interest;
-use tokio::time::{Instant, sleep_until};
 
 use super::library::Library;
 use super::order::Pool;
 use super::scan::{Roots, Scan, scan};
 use crate::config::Order;
 use crate::disk::{Changes, Errand, Evented};
+use crate::task::sleep_until;
 
 /// The least wait between a change and its scan, so that a burst of changes costs one.
 const SETTLE: Duration = Duration::from_millis(100);
@@ -107,7 +107,7 @@ impl Catalog {
     /// Whether the scan that a pick would wait for seems to be stuck.
     pub fn is_hung(&self, roots: &Roots) -> bool {
         let scan = self.shelves.get(roots).and_then(|shelf| shelf.scan.as_ref());
-        self.is_awaited(roots) && scan.is_some_and(|(_, began)| began.elapsed() > HUNG)
+        self.is_awaited(roots) && scan.is_some_and(|(_, began)| began.elapsed() >= HUNG)
     }
 
     /// Looks again at folders whose changes bring no events.
@@ -139,11 +139,14 @@ impl Catalog {
         self.revisions.get(path).copied().unwrap_or(0)
     }
 
-    /// Resolves when a scan has ended. Cancel-safe.
+    /// Resolves when a scan has ended, or has come to seem stuck. Cancel-safe.
     pub async fn changed(&mut self) {
         loop {
             let idle = self.shelves.values().filter(|shelf| shelf.scan.is_none());
             let rescan_at = idle.filter_map(|shelf| shelf.rescan_at).min();
+            let scans = self.shelves.values().filter_map(|shelf| shelf.scan.as_ref());
+            let limits = scans.map(|(_, began)| *began + HUNG);
+            let hung_at = limits.filter(|limit| *limit > Instant::now()).min();
             let Self { shelves, mounts, .. } = self;
             tokio::select! {
                 event = std::future::poll_fn(|context| poll_shelves(shelves, context)) => {
@@ -152,7 +155,8 @@ impl Catalog {
                     }
                 }
                 () = mounted(mounts.as_ref()) => shelves.values_mut().for_each(Shelf::mark_stale),
-                () = sleep_until(rescan_at.unwrap_or_else(Instant::now)), if rescan_at.is_some() => {
+                () = sleep_until(hung_at) => return,
+                () = sleep_until(rescan_at) => {
                     for (roots, shelf) in shelves {
                         if shelf.scan.is_none() && shelf.rescan_at == rescan_at {
                             shelf.start_scan(roots);

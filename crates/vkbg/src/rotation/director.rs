@@ -65,17 +65,24 @@ impl Director {
             showing: HashMap::new(),
             choosing: false,
         };
-        director.configure(config);
+        director.adopt(config);
         director
     }
 
-    /// Takes a new config. Folders are read again, and failed files get another chance.
+    /// Takes a new config. Its folders are read again and replace any from `set`, and failed files
+    /// get another chance.
     pub fn configure(&mut self, config: Arc<Config>) {
+        self.roster.seats.iter_mut().for_each(|seat| seat.rotation.unset_folder());
+        self.catalog.start_afresh();
+        self.adopt(config);
+        self.choosing = true;
+    }
+
+    fn adopt(&mut self, config: Arc<Config>) {
         let all = config.sections.iter().map(|s| &s.settings).chain([&config.background]);
         let has_schedule = all.flat_map(|settings| &settings.playlist.schedule).next().is_some();
         self.zone = has_schedule.then(|| self.zone.take().unwrap_or_else(LocalZone::new));
         self.config = config;
-        self.catalog.start_afresh();
         self.roster.arrange(&self.config, &self.outputs);
         self.update();
     }
@@ -139,8 +146,9 @@ impl Director {
     /// False while the last command waits for a scan, or for its effect to be saved.
     pub fn is_settled(&self) -> bool {
         let waits = |seat: &Seat| {
-            let unchosen = seat.roots.is_some() && seat.rotation.current().is_none();
-            seat.owed > 0 || (unchosen && self.pool(seat).library.is_none())
+            let unchosen = seat.rotation.needs_a_picture() && self.pool(seat).library.is_none();
+            let scanning = seat.roots.as_ref().is_some_and(|roots| !self.catalog.is_hung(roots));
+            seat.owed > 0 || (unchosen && scanning)
         };
         self.store.is_settled() && !(self.choosing && self.roster.seats.iter().any(waits))
     }

@@ -103,6 +103,11 @@ impl Rotation {
         self.folder.as_deref()
     }
 
+    /// Whether it will change as soon as there are pictures to pick from.
+    pub fn needs_a_picture(&self) -> bool {
+        self.current.is_none() || (self.due && !self.paused)
+    }
+
     pub fn is_paused(&self) -> bool {
         self.paused
     }
@@ -181,7 +186,7 @@ impl Rotation {
         self.chosen = true;
     }
 
-    /// Rotates `folder`, until the config's paths or the schedule change.
+    /// Rotates `folder`, until it is unset, or the config's paths or the schedule change.
     pub fn set_folder(&mut self, folder: PathBuf) {
         if !self.is_from([&folder]) {
             self.retire();
@@ -189,6 +194,14 @@ impl Rotation {
         self.future.clear();
         self.move_to(hash::of_paths([&folder]));
         (self.folder, self.undo, self.chosen, self.due) = (Some(folder), None, false, false);
+    }
+
+    /// Returns to the configured paths after [`set_folder`](Self::set_folder).
+    pub fn unset_folder(&mut self) {
+        if self.folder.take().is_some() {
+            (self.undo, self.due) = (None, true);
+            self.future.clear();
+        }
     }
 
     /// Picks on from where `other` has reached, if both pick from the same paths.
@@ -274,7 +287,7 @@ impl Rotation {
     }
 
     /// Moves the current picture into the past.
-    fn retire(&mut self) {
+    pub fn retire(&mut self) {
         self.past.extend(self.current.take());
         self.past.drain(..self.past.len().saturating_sub(HISTORY));
         self.chosen = false;

@@ -98,7 +98,12 @@ fn next(seat: &mut Seat, catalog: &mut Catalog, order: Order) -> Result<(), Stee
         let is_empty = catalog.pool(Some(roots), order).count() == Some(0);
         let is_stuck = is_empty && seat.upcoming.is_none() && !catalog.is_awaited(roots);
         match roots.paths.first() {
-            None if is_stuck => return Err(SteerError::NoPath),
+            None if is_stuck => {
+                // After a picture from `set`, what comes next is the plain or built-in background.
+                seat.rotation.current().ok_or(SteerError::NoPath)?;
+                seat.rotation.retire();
+                return Ok(());
+            }
             Some(path) if is_stuck => {
                 catalog.revisit(roots);
                 return Err(SteerError::NoPictures(path.clone()));

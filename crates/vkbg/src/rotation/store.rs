@@ -7,14 +7,15 @@
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::timeout;
 use tracing::warn;
 
 use super::seat::Seat;
 use crate::disk::{self, Errand, Trouble, finished};
+use crate::task::sleep_until;
 
 /// Rises only when an older release would misread the file.
 const VERSION: u64 = 1;
@@ -115,7 +116,6 @@ impl Store {
     /// Resolves when a save has made progress. Cancel-safe.
     pub async fn changed(&mut self) {
         let lost = || Err(io::Error::other("its thread could not run"));
-        let patience = self.patience;
         tokio::select! {
             draft = finished(&mut self.drafting) => match (draft, self.file.clone()) {
                 (Some(Ok(draft)), Some(file)) => {
@@ -125,9 +125,7 @@ impl Store {
                 _ => self.end(lost()),
             },
             result = finished(&mut self.committing) => self.end(result.unwrap_or_else(lost)),
-            () = sleep_until(patience.unwrap_or_else(Instant::now)), if patience.is_some() => {
-                self.patience = None;
-            }
+            () = sleep_until(self.patience) => self.patience = None,
         }
     }
 

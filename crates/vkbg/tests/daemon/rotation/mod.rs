@@ -82,7 +82,7 @@ fn a_rotation_can_be_steered_with_no_outputs() {
 }
 
 #[test]
-fn a_folder_can_be_set() {
+fn a_folder_can_be_set_until_a_reload() {
     let desk = Desk::new([1, 2]);
     for n in [7, 8] {
         desk.paint(format!("other/{n}.png"), n);
@@ -91,5 +91,18 @@ fn a_folder_can_be_set() {
     assert_eq!(desk.after("set other"), 7);
     daemon.kill();
     let _daemon = desk.start_showing(7);
-    assert_eq!(["next", "next", "set pics"].map(|command| desk.after(command)), [8, 7, 2]);
+    assert_eq!(["next", "next"].map(|command| desk.after(command)), [8, 7]);
+    assert_eq!(desk.after("reload"), 2);
+}
+
+#[test]
+fn with_no_path_next_leads_from_a_set_picture_back_to_the_colour() {
+    let desk = Desk::new([7]);
+    desk.home.write_config("[background]\ncolor = '#010203'\ninterval = '10ms'");
+    let daemon = desk.daemon(&[]).start();
+    desk.wait_for_color("A", [1, 2, 3]);
+    assert_eq!(desk.after("set pics/7.png"), 7);
+    daemon.process().wait_until_asleep();
+    assert_eq!(["reload", "next", "previous", "next"].map(|c| desk.after(c)), [7, 1, 7, 1]);
+    assert!(desk.home.run(&["next"]).stderr.contains("nothing to rotate"));
 }

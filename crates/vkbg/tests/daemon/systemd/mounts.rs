@@ -87,6 +87,19 @@ fn a_hung_folder_holds_up_neither_a_restored_picture_nor_control_nor_shutdown() 
 
 #[test]
 #[ignore = "needs the systemd machine"]
+fn a_folder_that_never_answers_is_named_and_can_be_configured_away() {
+    let desk = Desk::new([]);
+    desk.paint("other/7.png", 7);
+    let _daemon = start_after(&desk, &format!("mkdir pics; exec 9<>/dev/fuse; {HANG} pics"));
+    desk.home.ok(&["reload"]);
+    let refused = desk.home.run(&["next"]);
+    assert!(refused.code == Some(1) && refused.stderr.contains("still reading"), "{refused:#?}");
+    desk.home.write_config("[background]\npath = '~/other'");
+    desk.wait_for("A", 7);
+}
+
+#[test]
+#[ignore = "needs the systemd machine"]
 fn a_hung_state_folder_holds_up_neither_control_nor_shutdown() {
     let desk = Desk::new(1..=3);
     let mut daemon = start_after(&desk, "mkdir .local");
