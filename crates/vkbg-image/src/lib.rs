@@ -53,3 +53,10 @@ pub use placement::{Placement, Rect, Region};
 pub use prepared::Prepared;
 pub use size::Size;
 pub use statistics::Statistics;
+
+/// The same cases on every run, and no files left behind.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

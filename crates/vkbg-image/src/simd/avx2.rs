@@ -23,41 +23,38 @@ pub(super) fn filter_across(row: &[Bytes], taps: &Taps<i16>, out: &mut [Bytes]) 
     }
     // Known lengths unroll the innermost loop.
     match taps.count() / 4 {
-        1 => across(row, taps, 1, out),
-        2 => across(row, taps, 2, out),
-        3 => across(row, taps, 3, out),
-        groups => across(row, taps, groups, out),
+        1 => across::<1>(row, taps, out),
+        2 => across::<2>(row, taps, out),
+        3 => across::<3>(row, taps, out),
+        _ => across::<0>(row, taps, out),
     }
 }
 
-/// Makes four pixels a turn, each from `groups` groups of four taps.
-#[inline]
+/// Makes four pixels a turn, each from `GROUPS` groups of four taps; 0 means any number.
 #[target_feature(enable = "avx2")]
-fn across(row: &[Bytes], taps: &Taps<i16>, groups: usize, out: &mut [Bytes]) -> usize {
+fn across<const GROUPS: usize>(row: &[Bytes], taps: &Taps<i16>, out: &mut [Bytes]) -> usize {
+    let groups = if GROUPS == 0 { taps.count() / 4 } else { GROUPS };
     // Four pixels become four 16-bit reds and greens in one lane, blues and alphas in the other.
-    let planar: __m256i =
-        cast([0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15].map(|i: i16| i | !0xff));
-    let sum = |start: u32, weights: &[[i16; 4]]| {
-        let pixels = row[start as usize..][..groups * 4].as_chunks::<4>().0;
-        let mut sum = _mm256_set1_epi32(HALF / 2);
-        for group in 0..groups {
-            let values = _mm256_broadcastsi128_si256(cast(pixels[group]));
-            let weights = _mm256_set1_epi64x(cast(weights[group]));
-            let products = _mm256_madd_epi16(_mm256_shuffle_epi8(values, planar), weights);
-            sum = _mm256_add_epi32(sum, products);
-        }
-        sum
-    };
+    let order: [i16; 16] = [0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15];
+    let planar = _mm256_or_si256(cast(order), _mm256_set1_epi16(!0xff));
     let starts = taps.starts().as_chunks::<4>().0;
     let weights = taps.weights().as_chunks::<4>().0.chunks_exact(4 * groups);
     let out = out.as_chunks_mut::<4>().0;
     for ((out, starts), weights) in out.iter_mut().zip(starts).zip(weights) {
-        let pair = |i: usize| {
-            let left = sum(starts[i], &weights[i * groups..][..groups]);
-            let right = sum(starts[i + 1], &weights[(i + 1) * groups..][..groups]);
-            _mm256_srai_epi32::<WEIGHT_BITS>(_mm256_hadd_epi32(left, right))
-        };
-        let words = _mm256_packs_epi32(pair(0), pair(2));
+        // Each sum is in two halves, which share the rounding.
+        let mut sums = [_mm256_set1_epi32(HALF / 2); 4];
+        for i in 0..4 {
+            let pixels = row[starts[i] as usize..][..groups * 4].as_chunks::<4>().0;
+            for group in 0..groups {
+                let values = _mm256_broadcastsi128_si256(cast(pixels[group]));
+                let weights = _mm256_set1_epi64x(cast(weights[i * groups + group]));
+                let products = _mm256_madd_epi16(_mm256_shuffle_epi8(values, planar), weights);
+                sums[i] = _mm256_add_epi32(sums[i], products);
+            }
+        }
+        let left = _mm256_srai_epi32::<WEIGHT_BITS>(_mm256_hadd_epi32(sums[0], sums[1]));
+        let right = _mm256_srai_epi32::<WEIGHT_BITS>(_mm256_hadd_epi32(sums[2], sums[3]));
+        let words = _mm256_packs_epi32(left, right);
         let bytes = _mm256_packus_epi16(words, words);
         let (red_green, blue_alpha) =
             (_mm256_castsi256_si128(bytes), _mm256_extracti128_si256::<1>(bytes));

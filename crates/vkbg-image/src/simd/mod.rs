@@ -5,6 +5,12 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 
+#[cfg(target_arch = "x86_64")]
+mod jpeg;
+
+#[cfg(target_arch = "x86_64")]
+pub(crate) use jpeg::HalfTransform;
+
 use crate::{pixel::Bytes, resample::Taps};
 
 /// Runs `work`, which must be inlined, compiled for the widest vectors that this processor has.
@@ -68,4 +74,19 @@ kernels! {
     fn filter_down(rows: &[&[Bytes]], weights: &[i16], out: &mut [Bytes]);
     /// Adds opaque alpha.
     fn expand_rgb(row: &[[u8; 3]], out: &mut [Bytes]);
+}
+
+/// Other processors use the portable transform, so there is never one of these.
+#[cfg(not(target_arch = "x86_64"))]
+pub(crate) enum HalfTransform {}
+
+#[cfg(not(target_arch = "x86_64"))]
+impl HalfTransform {
+    pub fn new(_: &[[f32; 4]; 8], _: &[u16; 64]) -> Option<Self> {
+        None
+    }
+
+    pub fn transform(&self, _: &[i16; 64]) -> [[u8; 4]; 4] {
+        match *self {}
+    }
 }

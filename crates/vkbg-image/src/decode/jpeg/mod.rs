@@ -4,6 +4,7 @@
 //! So its marker parser, entropy decoder and transforms are driven from here instead: [`scan`]
 //! steps through all scans side by side, and [`planes`] turns each finished row into pixels.
 
+mod coded;
 mod planes;
 mod reduce;
 mod scan;
@@ -42,10 +43,17 @@ pub(super) fn open(input: Input) -> Result<(Header, Decode)> {
     let head = read_head(&input)?;
     let parsed = Decoder::new_header_only(&head, NO_LIMITS)?;
     let (header, layout, colors) = describe(&parsed)?;
+    if is_ordinary(&parsed) && !parsed.header().is_progressive && !parsed.has_multiple_scans() {
+        drop(parsed);
+        return Ok((
+            header,
+            Box::new(move |sink| stream(&head, Some(&input), layout, colors, false, sink)),
+        ));
+    }
     if is_ordinary(&parsed) {
         return Ok((
             header,
-            Box::new(move |sink| stream(&input.read_all()?, layout, colors, false, sink)),
+            Box::new(move |sink| stream(&input.read_all()?, None, layout, colors, false, sink)),
         ));
     }
     // Pixels, planes and coefficients.
@@ -62,7 +70,7 @@ pub(super) fn open_draft(input: Input) -> Option<(Header, Decode)> {
     if parsed.header().is_progressive && is_ordinary(&parsed) {
         return Some((
             header,
-            Box::new(move |sink| stream(&input.read_all()?, layout, colors, true, sink)),
+            Box::new(move |sink| stream(&input.read_all()?, None, layout, colors, true, sink)),
         ));
     }
     let thumbnail = libjpeg_turbo_rs::extract_embedded_jpeg(parsed.exif_data()?).ok()?;
@@ -76,7 +84,7 @@ pub(super) fn open_draft(input: Input) -> Option<(Header, Decode)> {
     alike.then(|| {
         (
             header,
-            Box::new(move |sink: Sink<'_>| stream(&thumbnail, small, colors, false, sink))
+            Box::new(move |sink: Sink<'_>| stream(&thumbnail, None, small, colors, false, sink))
                 as Decode,
         )
     })

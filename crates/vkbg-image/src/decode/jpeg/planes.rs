@@ -34,8 +34,8 @@ struct Plane {
 /// How a block becomes samples.
 enum Transform {
     Full,
-    Half(Reducer<4>),
-    Quarter(Reducer<2>),
+    Half(Box<Reducer<4>>),
+    Quarter(Box<Reducer<2>>),
     Mean,
 }
 
@@ -76,8 +76,8 @@ impl Planes {
                 quantizer: table.values,
                 transform: match side {
                     8 => Transform::Full,
-                    4 => Transform::Half(Reducer::new(&table.values)),
-                    2 => Transform::Quarter(Reducer::new(&table.values)),
+                    4 => Transform::Half(Reducer::new(&table.values).into()),
+                    2 => Transform::Quarter(Reducer::new(&table.values).into()),
                     _ => Transform::Mean,
                 },
                 spread,
@@ -106,7 +106,7 @@ impl Planes {
     /// Whether the picture is as good without a scan of a component's detail.
     ///
     /// The scans that add the last bit are often half of the file. In a finely quantized picture
-    /// that is being reduced, they change a sample by less than one level.
+    /// that is being reduced, they change a sample by about one level.
     pub fn can_spare(&self, component: usize, is_last_bit: bool) -> bool {
         let plane = &self.planes[component];
         let side = match plane.transform {
@@ -116,7 +116,7 @@ impl Planes {
             Transform::Mean => return true,
         };
         let kept = plane.quantizer.as_chunks::<8>().0[..side].iter().flat_map(|line| &line[..side]);
-        is_last_bit && kept.skip(1).map(|&step| u64::from(step).pow(2)).sum::<u64>() <= 64
+        is_last_bit && kept.skip(1).map(|&step| u64::from(step).pow(2)).sum::<u64>() <= 144
     }
 
     /// Gives the pixels of row `row` of units. Its last line is held back for the next call,
@@ -176,13 +176,16 @@ impl Plane {
                 (kernels.idct_islow)(block, quantizer, &mut samples);
                 bytemuck::cast(samples)
             }),
-            Transform::Half(by) => place(
-                component,
-                out,
-                mean,
-                #[inline(always)]
-                |block| by.transform(block),
-            ),
+            Transform::Half(by) => match &by.vectorised {
+                Some(fast) => place(
+                    component,
+                    out,
+                    mean,
+                    #[inline(always)]
+                    |block| fast.transform(block),
+                ),
+                None => place(component, out, mean, |block| by.transform(block)),
+            },
             Transform::Quarter(by) => place(
                 component,
                 out,

@@ -6,13 +6,15 @@
 use std::f64::consts::PI;
 
 use super::scan::Block;
-use crate::{pixel::quantize, resample::Filter};
+use crate::{pixel::quantize, resample::Filter, simd::HalfTransform};
 
 /// The transform to `SIDE` by `SIDE` samples.
 pub(super) struct Reducer<const SIDE: usize> {
     /// What each frequency adds to each sample, along one axis.
     basis: [[f32; SIDE]; 8],
     quantizer: [[f32; 8]; 8],
+    /// The same transform in vector instructions, for the common side of 4.
+    pub vectorised: Option<HalfTransform>,
 }
 
 impl<const SIDE: usize> Reducer<SIDE> {
@@ -30,10 +32,12 @@ impl<const SIDE: usize> Reducer<SIDE> {
             }
             (sum / total * if frequency == 0 { 0.125f64.sqrt() } else { 0.5 }) as f32
         };
-        Self {
-            basis: std::array::from_fn(|frequency| std::array::from_fn(|i| share(frequency, i))),
-            quantizer: bytemuck::cast(quantizer.map(f32::from)),
-        }
+        let basis: [[f32; SIDE]; 8] =
+            std::array::from_fn(|frequency| std::array::from_fn(|i| share(frequency, i)));
+        let of_four =
+            bytemuck::try_cast_slice(basis.as_flattened()).ok().and_then(|it| it.try_into().ok());
+        let vectorised = of_four.and_then(|basis| HalfTransform::new(basis, quantizer));
+        Self { basis, quantizer: bytemuck::cast(quantizer.map(f32::from)), vectorised }
     }
 
     #[inline(always)]
@@ -59,5 +63,37 @@ impl<const SIDE: usize> Reducer<SIDE> {
             }
         }
         out
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_flat_block_keeps_its_level() {
+        let mut block = [0; 64];
+        block[0] = 50;
+        // A level is an eighth of the first coefficient, from 128.
+        assert_eq!(Reducer::<4>::new(&[8; 64]).transform(&block), [[178; 4]; 4]);
+        assert_eq!(Reducer::<2>::new(&[8; 64]).transform(&block), [[178; 2]; 2]);
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn the_vector_transform_agrees(block in prop::array::uniform::<_, 64>(-25i16..25), step in 1u16..8) {
+            let reducer = Reducer::<4>::new(&[step; 64]);
+            let plain = reducer.transform(&block);
+            #[cfg(target_arch = "x86_64")]
+            prop_assert_eq!(reducer.vectorised.is_some(), is_x86_feature_detected!("avx2"));
+            let fast = reducer.vectorised.map_or(plain, |fast| fast.transform(&block));
+            for (fast, plain) in fast.as_flattened().iter().zip(plain.as_flattened()) {
+                prop_assert!(fast.abs_diff(*plain) <= 1);
+            }
+        }
     }
 }

@@ -9,6 +9,7 @@ use libjpeg_turbo_rs::{
     decode::{bitstream::BitReader, huffman, marker::ScanInfo, progressive},
 };
 
+use super::coded::Coded;
 use crate::{ErrorKind, error::Result};
 
 pub(super) type Block = [i16; 64];
@@ -95,7 +96,12 @@ struct Member<'a> {
 }
 
 pub(super) struct Scan<'a> {
-    bits: BitReader<'a>,
+    coded: Coded<'a>,
+    cursor: Cursor<'a>,
+}
+
+/// Where a scan has got to, apart from its place in the bytes.
+struct Cursor<'a> {
     header: &'a ScanHeader,
     pass: Pass,
     members: Vec<Member<'a>>,
@@ -106,7 +112,7 @@ pub(super) struct Scan<'a> {
 }
 
 impl<'a> Scan<'a> {
-    pub fn new(file: &'a [u8], frame: &FrameHeader, info: &'a ScanInfo) -> Result<Self> {
+    pub fn new(coded: Coded<'a>, frame: &FrameHeader, info: &'a ScanInfo) -> Result<Self> {
         let header = &info.header;
         let pass = match (frame.is_progressive, header.spec_start, header.succ_high) {
             (false, ..) => Pass::Everything,
@@ -135,47 +141,60 @@ impl<'a> Scan<'a> {
                 prediction: 0,
             });
         }
-        let (bits, restart_interval) =
-            (BitReader::new(&file[info.data_offset..]), info.restart_interval);
-        Ok(Self { bits, header, pass, members, empty_run: 0, restart_interval, since_restart: 0 })
+        let restart_interval = info.restart_interval;
+        let cursor =
+            Cursor { header, pass, members, empty_run: 0, restart_interval, since_restart: 0 };
+        Ok(Self { coded, cursor })
     }
 
     /// The first component that it codes.
     pub fn component(&self) -> usize {
-        self.members.first().map_or(0, |member| member.component)
+        self.cursor.members.first().map_or(0, |member| member.component)
     }
 
     /// Adds this scan's share to row number `row` of coding units.
     pub fn decode_row(&mut self, row: usize, coefficients: &mut Coefficients) -> Result<()> {
-        let decoded = match &self.members[..] {
-            [only] => self.lone_row(row, &mut coefficients.components[only.component]),
-            _ => self.interleaved_row(coefficients),
-        };
-        if self.bits.insufficient_data() { Err(ErrorKind::truncated()) } else { decoded }
+        let blocks = coefficients.components.iter().map(|component| component.blocks.len()).sum();
+        let cursor = &mut self.cursor;
+        self.coded.read(blocks, |bits| match &cursor.members[..] {
+            [only] => cursor.lone_row(bits, row, &mut coefficients.components[only.component]),
+            _ => cursor.interleaved_row(bits, coefficients),
+        })
     }
+}
 
-    fn lone_row(&mut self, row: usize, component: &mut Component) -> Result<()> {
+impl Cursor<'_> {
+    fn lone_row(
+        &mut self,
+        bits: &mut BitReader<'_>,
+        row: usize,
+        component: &mut Component,
+    ) -> Result<()> {
         let (across, down) = component.used;
         let (lines, stride) = (down.saturating_sub(row * component.down), component.stride());
         for line in component.blocks.chunks_exact_mut(stride).take(lines) {
             for block in &mut line[..across] {
-                self.begin_unit()?;
-                self.decode_block(0, block)?;
+                self.begin_unit(bits)?;
+                self.decode_block(bits, 0, block)?;
             }
         }
         Ok(())
     }
 
-    fn interleaved_row(&mut self, coefficients: &mut Coefficients) -> Result<()> {
+    fn interleaved_row(
+        &mut self,
+        bits: &mut BitReader<'_>,
+        coefficients: &mut Coefficients,
+    ) -> Result<()> {
         let units = coefficients.units_across;
         for unit in 0..units {
-            self.begin_unit()?;
+            self.begin_unit(bits)?;
             for member in 0..self.members.len() {
                 let component = &mut coefficients.components[self.members[member].component];
                 for line in 0..component.down {
                     let first = (line * units + unit) * component.across;
                     for block in &mut component.blocks[first..][..component.across] {
-                        self.decode_block(member, block)?;
+                        self.decode_block(bits, member, block)?;
                     }
                 }
             }
@@ -184,15 +203,15 @@ impl<'a> Scan<'a> {
     }
 
     #[inline(always)]
-    fn begin_unit(&mut self) -> Result<()> {
+    fn begin_unit(&mut self, bits: &mut BitReader<'_>) -> Result<()> {
         if self.restart_interval == 0 {
             return Ok(());
         }
         if self.since_restart == self.restart_interval {
-            if self.bits.insufficient_data() {
+            if bits.insufficient_data() {
                 return Err(ErrorKind::truncated());
             }
-            self.bits.reset();
+            bits.reset();
             self.members.iter_mut().for_each(|member| member.prediction = 0);
             (self.empty_run, self.since_restart) = (0, 0);
         }
@@ -201,13 +220,19 @@ impl<'a> Scan<'a> {
     }
 
     #[inline(always)]
-    fn decode_block(&mut self, member: usize, block: &mut Block) -> Result<()> {
+    fn decode_block(
+        &mut self,
+        bits: &mut BitReader<'_>,
+        member: usize,
+        block: &mut Block,
+    ) -> Result<()> {
         let Member { dc, ac, prediction, .. } = &mut self.members[member];
-        let (bits, run) = (&mut self.bits, &mut self.empty_run);
+        let run = &mut self.empty_run;
         let &ScanHeader { spec_start: first, spec_end: last, succ_low: shift, .. } = self.header;
         match self.pass {
             Pass::Everything => {
-                progressive::decode_dc_first(bits, dc, prediction, block, 0)?;
+                *prediction = prediction.wrapping_add(huffman::decode_dc_coefficient(bits, dc)?);
+                block[0] = *prediction;
                 huffman::decode_ac_coefficients(bits, ac, block)?;
             }
             Pass::DcFirst => progressive::decode_dc_first(bits, dc, prediction, block, shift)?,

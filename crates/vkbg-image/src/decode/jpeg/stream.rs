@@ -1,17 +1,18 @@
 //! Decodes an ordinary JPEG into the sink, leaving out what cannot show.
 
-use std::{ops::Range, sync::mpsc, thread};
+use std::{sync::mpsc, thread};
 
-use libjpeg_turbo_rs::decode::marker::{JpegMetadata, MarkerReader, ScanInfo};
+use libjpeg_turbo_rs::decode::marker::{MarkerReader, ScanInfo};
 
 use super::{
     Colors, MAX_SCANS,
+    coded::Coded,
     planes::Planes,
     scan::{Coefficients, Scan},
 };
 use crate::{
     ErrorKind, Size,
-    decode::{Layout, Sink},
+    decode::{Input, Layout, Sink},
     error::Result,
     guard,
 };
@@ -20,8 +21,11 @@ use crate::{
 const ROWS_IN_FLIGHT: usize = 4;
 
 /// `layout` describes the file at full scale. A `draft` has one pixel for each block.
+///
+/// `data` is the whole file, or for a single scan may be just the start of `file`.
 pub(super) fn stream(
     data: &[u8],
+    file: Option<&Input>,
     mut layout: Layout,
     colors: Colors,
     draft: bool,
@@ -42,22 +46,24 @@ pub(super) fn stream(
     let mut planes = Planes::new(&metadata, &blank, 8 / reduction as usize, layout, colors)?;
     let (mut scans, mut lengths) = (Vec::new(), Vec::new());
     for (index, info) in metadata.scans.iter().enumerate() {
-        let scan = Scan::new(data, &metadata.frame, info)?;
+        let scan = Scan::new(Coded::new(data, info.data_offset, file), &metadata.frame, info)?;
         let is_detail = metadata.frame.is_progressive && info.header.spec_start > 0;
         if !(is_detail && (draft || planes.can_spare(scan.component(), is_last_bit(info)))) {
             scans.push(scan);
-            lengths.push(extent(&metadata, index, data).len());
+            let end = metadata.scans.get(index + 1).map_or(data.len(), |next| next.data_offset);
+            lengths.push(end - info.data_offset);
         }
     }
 
     sink.stream(layout, |rows| {
         let count = planes.rows_needed(rows);
-        let (early, late) = scans.split_at_mut(balance(&lengths));
+        let first = balance(&lengths);
+        let (early, late) = scans.split_at_mut(first);
         decode_rows(early, late, &blank, count, |row, done| planes.emit(row, done, rows))?;
-        // A single scan that was read to the last row needs no marker to show that it is whole.
+        // Scans that were read to the last row need no marker to show that the file is whole.
         let read_whole = count == blank.rows() && !metadata.frame.is_progressive;
-        let tail = &data[extent(&metadata, metadata.scans.len() - 1, data)];
-        let whole = read_whole || tail.windows(2).rev().any(|pair| pair == [0xff, 0xd9]);
+        let last = metadata.scans.last().map_or(0, |last| last.data_offset);
+        let whole = read_whole || Coded::new(data, last, file).has_end()?;
         if whole { Ok(()) } else { Err(ErrorKind::truncated()) }
     })
 }
@@ -72,12 +78,6 @@ fn reduction(scale: f64) -> u32 {
 /// Whether a scan adds only the lowest bit of each coefficient.
 fn is_last_bit(scan: &ScanInfo) -> bool {
     (scan.header.succ_high, scan.header.succ_low) == (1, 0)
-}
-
-/// The bytes from the start of a scan's data to the next scan's.
-fn extent(metadata: &JpegMetadata, index: usize, data: &[u8]) -> Range<usize> {
-    let end = metadata.scans.get(index + 1).map_or(data.len(), |next| next.data_offset);
-    metadata.scans[index].data_offset..end
 }
 
 /// How many of the scans, whose lengths these are, the first thread takes. The second has the
