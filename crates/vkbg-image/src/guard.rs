@@ -101,3 +101,32 @@ pub(crate) fn split<T: Send, U: Send>(
     let rows = (RUN_BYTES / (row * size_of::<T>())).max(1);
     map(items.chunks_mut(rows * row).enumerate(), |(index, run)| work(index * rows, run))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::{env, process::Command};
+
+    use super::*;
+
+    #[test]
+    fn a_panic_on_any_thread_is_an_error_and_prints_nothing() {
+        // The harness captures what a panic prints, so the test runs again without that.
+        if env::var_os("VKBG_TEST_ALONE").is_none() {
+            let mut alone = Command::new(env::current_exe().unwrap());
+            alone.args(["a_panic_on_any_thread", "--nocapture"]).env("VKBG_TEST_ALONE", "1");
+            let output = alone.output().unwrap();
+            let printed = String::from_utf8_lossy(&output.stderr);
+            assert!(output.status.success(), "{printed}");
+            return assert!(
+                printed.contains("unguarded") && !printed.contains("decoder"),
+                "{printed}"
+            );
+        }
+        let crash = || -> Result<()> { panic!("decoder {}", 7) };
+        let elsewhere = || thread::scope(|scope| join(spawn(scope, crash)?));
+        for result in [catch(crash), catch(elsewhere)] {
+            assert!(matches!(result, Err(ErrorKind::Panicked(message)) if message == "decoder 7"));
+        }
+        assert!(panic::catch_unwind(|| panic!("unguarded")).is_err());
+    }
+}

@@ -1,7 +1,7 @@
 //! The two kinds of pixel that pictures are worked on in.
 //!
-//! Both are RGBA with premultiplied alpha, so that transparent pixels lend no colour to their
-//! neighbours when they are resampled.
+//! Both are RGBA. Until a picture is flattened its alpha is premultiplied, so that transparent
+//! pixels lend no colour to their neighbours.
 
 use bytemuck::Pod;
 

@@ -13,20 +13,20 @@ use crate::{
 
 /// A pixel that a whole picture can be finished in.
 pub(super) trait Finish: Expand {
-    /// Flattens the image onto the fit's colour, and brings it to the fit's format.
-    fn finish(image: Image<Self>, fit: &Fit, traits: &Traits) -> Prepared;
+    /// Applies the fit's blur, colour and exposure, and brings the image to the fit's format.
+    fn finish(image: Image<Self>, fit: &Fit, traits: &Traits) -> Result<Prepared>;
 }
 
 impl Finish for Bytes {
-    fn finish(mut image: Image<Self>, fit: &Fit, traits: &Traits) -> Prepared {
-        flatten(&mut image, fit.color.to_floats(Format::Rgba8), traits);
-        Prepared::from_bytes(image, fit.format_for(false))
+    fn finish(image: Image<Self>, fit: &Fit, traits: &Traits) -> Result<Prepared> {
+        let image = blurred(flattened(image, fit.color.to_floats(Format::Rgba8), traits), fit)?;
+        Ok(Prepared::from_bytes(image, fit.format_for(false)))
     }
 }
 
 impl Finish for Floats {
-    fn finish(mut image: Image<Self>, fit: &Fit, traits: &Traits) -> Prepared {
-        let format = fit.format_for(traits.light.is_some());
+    fn finish(image: Image<Self>, fit: &Fit, traits: &Traits) -> Result<Prepared> {
+        let (mut image, format) = (blurred(image, fit)?, fit.format_for(traits.light.is_some()));
         let linear = traits.light.is_some() && format.is_linear();
         if linear && fit.exposure != 0.0 {
             let gain = fit.exposure.exp2();
@@ -37,12 +37,10 @@ impl Finish for Floats {
             let curve = ToneCurve::new(light, fit.exposure);
             image.par_rows(|_, row| simd::each(row, |pixel| curve.apply(pixel)));
         }
-        flatten(
-            &mut image,
-            fit.color.to_floats(if linear { format } else { Format::Rgba8 }),
-            traits,
-        );
-        Prepared::from_floats(image, linear, format)
+        let color = fit.color.to_floats(if linear { format } else { Format::Rgba8 });
+        let mut prepared = Prepared::from_floats(flattened(image, color, traits), linear, format);
+        prepared.hdr = traits.light.is_some();
+        Ok(prepared)
     }
 }
 
@@ -59,7 +57,7 @@ pub(super) fn compose<P: Finish>(
         Some((Placement { destination: to, .. }, image))
             if (to.x, to.y, to.size) == (0, 0, fit.size) =>
         {
-            return finish(image, fit, traits);
+            return P::finish(image, fit, traits);
         }
         other => other,
     };
@@ -76,20 +74,11 @@ pub(super) fn compose<P: Finish>(
     if let Some((placement, image)) = picture {
         canvas.par_rows(|y, row| paste(&image, &placement, y, row));
     }
-    finish(canvas, fit, &Traits { translucent: traits.translucent || !covered, ..*traits })
+    P::finish(canvas, fit, &Traits { translucent: traits.translucent || !covered, ..*traits })
 }
 
-pub(super) fn finish<P: Finish>(
-    mut image: Image<P>,
-    fit: &Fit,
-    traits: &Traits,
-) -> Result<Prepared> {
-    if fit.blur > 0.0 {
-        image = blur(&image, fit.blur, fit.size)?;
-    }
-    let mut prepared = P::finish(image, fit, traits);
-    prepared.hdr = traits.light.is_some();
-    Ok(prepared)
+fn blurred<P: Pixel>(image: Image<P>, fit: &Fit) -> Result<Image<P>> {
+    if fit.blur > 0.0 { blur(&image, fit.blur, fit.size) } else { Ok(image) }
 }
 
 /// Copies what `placement` puts on row `y` of the output.
@@ -105,9 +94,10 @@ fn paste<P: Pixel>(image: &Image<P>, placement: &Placement, y: usize, row: &mut 
     }
 }
 
-fn flatten<P: Pixel>(image: &mut Image<P>, color: Floats, traits: &Traits) {
+fn flattened<P: Pixel>(mut image: Image<P>, color: Floats, traits: &Traits) -> Image<P> {
     if traits.translucent {
         let color = P::from_floats(color, 0.5);
         image.par_rows(|_, row| simd::each(row, |pixel| pixel.over(color)));
     }
+    image
 }

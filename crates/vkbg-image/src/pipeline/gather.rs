@@ -7,12 +7,13 @@ use super::{
     plan::Part,
 };
 use crate::{
-    Region, Size,
+    Format, Region, Size,
     buffer::Image,
     color::{Conversion, Meter, Reading, Space, Transfer},
     decode::{Consumer, Decode, Header, Layout, Need, Sink},
     error::Result,
     resample::{Filter, Resampler},
+    simd,
 };
 
 /// What was learnt about the image as a whole.
@@ -23,7 +24,7 @@ pub(super) struct Traits {
     pub light: Option<Reading>,
 }
 
-/// Gives each part upright and premultiplied: sRGB-encoded, or in linear light if it is HDR.
+/// Gives each part upright: flattened and sRGB-encoded, or premultiplied linear light if it is HDR.
 pub(super) fn gather<P: Expand>(
     header: &Header,
     decode: Decode,
@@ -33,6 +34,7 @@ pub(super) fn gather<P: Expand>(
     let stored = |part: &Part| Part {
         source: orientation.locate(part.source, header.size),
         size: orientation.turn(part.size),
+        ..*part
     };
     let parts: Vec<Part> = parts.iter().map(stored).collect();
     let need = need(&parts, header);
@@ -83,6 +85,7 @@ struct Gatherer<'a, P: Expand> {
 struct Running<P: Expand> {
     layout: Layout,
     row: Vec<P>,
+    flattened: Vec<P>,
     /// The colour conversion, if it comes before resampling, and if it comes after.
     early: Option<Conversion<P>>,
     late: Option<Conversion<P>>,
@@ -110,13 +113,21 @@ impl<P: Expand> Consumer for Gatherer<'_, P> {
         let late = early.take_if(|it| it.may_wait && reduces && !layout.channels.has_alpha());
         let meter = hdr.then(|| Meter::new(layout.size));
         let row = vec![P::zeroed(); layout.size.width as usize];
-        self.running =
-            Some(Running { layout, row, early, late, meter, translucent: false, scaled });
+        self.running = Some(Running {
+            layout,
+            flattened: row.clone(),
+            row,
+            early,
+            late,
+            meter,
+            translucent: false,
+            scaled,
+        });
         Ok(if hdr { 0..layout.size.height as usize } else { rows })
     }
 
     fn push(&mut self, y: usize, decoded: &[u8]) {
-        let Some(Running { layout, row, early, meter, translucent, scaled, .. }) =
+        let Some(Running { layout, row, flattened, early, meter, translucent, scaled, .. }) =
             &mut self.running
         else {
             return;
@@ -128,13 +139,21 @@ impl<P: Expand> Consumer for Gatherer<'_, P> {
         if let Some(early) = early {
             (early.convert)(row);
         }
-        if layout.channels.has_alpha() {
-            *translucent |= P::premultiply(row);
-        }
+        let mut needs_flattening = layout.channels.has_alpha() && P::premultiply(row);
         if let Some(meter) = meter {
             meter.add(y, row.iter().map(|pixel| pixel.to_floats()));
+            // The colour must go behind HDR after the tone curve, which would change it.
+            *translucent |= std::mem::take(&mut needs_flattening);
         }
-        for (resampler, image) in scaled {
+        for ((resampler, image), part) in scaled.iter_mut().zip(&self.parts) {
+            // Flattened afterwards, the filter's ringing in alpha would leave a fringe.
+            let row = if needs_flattening {
+                let color = P::from_floats(part.color.to_floats(Format::Rgba8), 0.5);
+                simd::map(row, flattened, |_, pixel| pixel.over(color));
+                &*flattened
+            } else {
+                &*row
+            };
             resampler.push(y, row, |y, row| image.row_mut(y).copy_from_slice(row));
         }
     }

@@ -50,7 +50,7 @@ pub(crate) fn render(opened: Opened, plans: &[Plan]) -> Result<Vec<Prepared>> {
 /// The built-in background.
 pub(crate) fn builtin(fit: &Fit) -> Result<Prepared> {
     fn run<P: Finish>(fit: &Fit) -> Result<Prepared> {
-        compose::finish(builtin::draw::<P>(fit)?, fit, &Traits::default())
+        P::finish(builtin::draw::<P>(fit)?, fit, &Traits::default())
     }
     let fit = fit.resolved(builtin::OWN_SIZE);
     if fit.format_for(false).is_8_bit() { run::<Bytes>(&fit) } else { run::<Floats>(&fit) }

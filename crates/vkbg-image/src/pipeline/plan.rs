@@ -1,12 +1,14 @@
 //! Decides, from sizes alone, which parts of an image a picture needs and how large.
 
-use crate::{Backdrop, Fit, Mode, Placement, Rect, Region, Size};
+use crate::{Backdrop, Color, Fit, Mode, Placement, Rect, Region, Size};
 
 /// A part of the upright image, and the size to scale it to.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Part {
     pub source: Region,
     pub size: Size,
+    /// What shows through its transparency.
+    pub color: Color,
 }
 
 /// How one picture is put together.
@@ -31,7 +33,7 @@ impl Plan {
             let scale = (16.0 / fit.backdrop_sigma()).min(1.0);
             let small = |side: u32| (side as f32 * scale).ceil() as u32;
             let size = Size::new(small(fit.size.width), small(fit.size.height));
-            Part { source: backdrop.source, size }
+            Part { source: backdrop.source, size, color: fit.color }
         });
         Self { fit, placement, backdrop }
     }
@@ -89,7 +91,11 @@ impl Plan {
 
     /// The picture itself, then the backdrop; each only if there is one.
     pub fn parts(&self) -> impl Iterator<Item = Part> {
-        let part = |p: Placement| Part { source: p.source, size: p.destination.size };
+        let part = |p: Placement| Part {
+            source: p.source,
+            size: p.destination.size,
+            color: self.fit.color,
+        };
         self.placement.map(part).into_iter().chain(self.backdrop)
     }
 }

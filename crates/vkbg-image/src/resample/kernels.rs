@@ -83,3 +83,36 @@ pub(crate) fn floats_down(rows: &[&[Floats]], weights: &[f32], out: &mut [Floats
         },
     );
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::{pixel::Pixel, resample::Filter};
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        /// Where there are vector kernels, the portable ones otherwise run only on a row's end.
+        #[test]
+        fn the_portable_kernels_agree_with_the_vector_ones(
+            row in prop::collection::vec(any::<Bytes>(), 1..120),
+            outputs in 1usize..120,
+        ) {
+            let length = row.len() as u32;
+            let taps = Taps::new::<Bytes>(Filter::Lanczos3, length, 0.1, f64::from(length) - 0.1, outputs as u32, 4);
+            let (mut portable, mut fast) = (vec![[0; 4]; outputs], vec![[0; 4]; outputs]);
+            bytes_across(&row, &taps, 0, &mut portable);
+            Bytes::filter_across(&row, &taps, &mut fast);
+            prop_assert_eq!(&portable, &fast);
+
+            let rows = [row.clone(), row.iter().rev().copied().collect()];
+            let (rows, weights) = ([&rows[0][..], &rows[1][..]], [20_000, -3616]);
+            let (mut portable, mut fast) = (row.clone(), row.clone());
+            bytes_down(&rows, &weights, 0, &mut portable);
+            Bytes::filter_down(&rows, &weights, &mut fast);
+            prop_assert_eq!(portable, fast);
+        }
+    }
+}

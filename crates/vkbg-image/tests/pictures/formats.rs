@@ -1,0 +1,259 @@
+//! Every format opens by its content, in each of its common kinds.
+
+use std::io::{Cursor, Write};
+
+use image::{ExtendedColorType, Frame, ImageFormat, RgbaImage, codecs::gif::GifEncoder};
+use png::ColorType;
+use tiff::{
+    encoder::{Compression, TiffEncoder, colortype},
+    tags::Tag,
+};
+use vkbg_image::{Mode, Size, probe};
+use zune_core::{bit_depth::BitDepth, colorspace::ColorSpace};
+
+use crate::{
+    support::*,
+    writers::{self, *},
+};
+
+#[test]
+fn every_format_is_probed_and_decoded() {
+    let picture = Picture::waves(67, 45);
+    for (format, content) in every_format(&picture) {
+        let info = probe(&File::new(&content).path).unwrap();
+        let hdr = matches!(format, "Radiance HDR" | "OpenEXR");
+        assert_eq!((info.format, info.size, info.hdr), (format, picture.size, hdr));
+        let tolerance = match format {
+            _ if hdr => continue,
+            "GIF" => 12.0,
+            "JPEG" | "WebP" => 2.0,
+            _ => 0.0,
+        };
+        decode(&content).assert_like(&picture, tolerance);
+    }
+}
+
+#[test]
+fn a_decoder_that_skips_or_crops_gives_the_same_pixels() {
+    for (format, content) in every_format(&Picture::waves(150, 131)) {
+        let (part, whole) = (show(&content, &fit(40, 31, Mode::Center)), decode(&content));
+        // Dither follows the output's pixels, so HDR may differ by a level.
+        let tolerance = if matches!(format, "Radiance HDR" | "OpenEXR") { 0.6 } else { 0.0 };
+        part.assert_like(&whole.crop(55, 50, 40, 31), tolerance);
+    }
+}
+
+#[test]
+fn orientation_applies_in_every_container() {
+    let picture = Picture::waves(48, 30);
+    for write in [jpeg, png_tagged, webp, writers::tiff] {
+        for tag in 1..=8 {
+            let content = write(&picture, Tags { orientation: Some(tag), icc: None });
+            let upright = picture.oriented(tag);
+            assert_eq!(probe(&File::new(&content).path).unwrap().size, upright.size);
+            decode(&content).assert_like(&upright, 1.0);
+        }
+    }
+}
+
+#[test]
+fn png_of_every_colour_type_and_depth() {
+    let two = |color, bits, chunks: &[([u8; 4], &[u8])], data: &[u8]| {
+        decode(&png_of(png_info(Size::new(2, 1), color, bits), chunks, data)).pixels
+    };
+    let grey = |a, b| [[a; 3], [b; 3]];
+    assert_eq!(two(ColorType::Grayscale, 1, &[], &[0b0100_0000]), grey(0, 255));
+    assert_eq!(two(ColorType::Grayscale, 2, &[], &[0b0110_0000]), grey(85, 170));
+    assert_eq!(two(ColorType::Grayscale, 4, &[], &[0x3c]), grey(51, 204));
+    assert_eq!(two(ColorType::Grayscale, 8, &[(*b"tRNS", &[0, 9])], &[9, 99]), grey(0, 99));
+    assert_eq!(two(ColorType::Grayscale, 16, &[], &[7, 7, 200, 200]), grey(7, 200));
+    assert_eq!(two(ColorType::GrayscaleAlpha, 8, &[], &[250, 51, 9, 255]), grey(50, 9));
+    assert_eq!(
+        two(ColorType::GrayscaleAlpha, 16, &[], &[250, 250, 51, 51, 9, 9, 0, 0]),
+        grey(50, 0)
+    );
+    let rgb16 = [1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6];
+    assert_eq!(two(ColorType::Rgb, 16, &[], &rgb16), [[1, 2, 3], [4, 5, 6]]);
+    assert_eq!(
+        two(ColorType::Rgba, 8, &[], &[5, 10, 15, 51, 4, 5, 6, 255]),
+        [[1, 2, 3], [4, 5, 6]]
+    );
+
+    let mut indexed = png_info(Size::new(2, 1), ColorType::Indexed, 4);
+    (indexed.palette, indexed.trns) =
+        (Some(vec![5, 10, 15, 4, 5, 6].into()), Some(vec![51].into()));
+    assert_eq!(decode(&png_of(indexed, &[], &[0x01])).pixels, [[1, 2, 3], [4, 5, 6]]);
+}
+
+#[test]
+fn interlaced_png() {
+    let chunk = |name: &[u8], body: &[u8]| {
+        let named = [name, body].concat();
+        [&(body.len() as u32).to_be_bytes(), &named[..], &crc32fast::hash(&named).to_be_bytes()]
+            .concat()
+    };
+    // Of a 2x2 image, the passes hold the first pixel, the second, then the bottom row.
+    let mut passes = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
+    passes.write_all(&[0, 10, 0, 20, 0, 30, 40]).unwrap();
+    let header = chunk(b"IHDR", &[0, 0, 0, 2, 0, 0, 0, 2, 8, 0, 0, 0, 1]);
+    let pixels = chunk(b"IDAT", &passes.finish().unwrap());
+    let content = [b"\x89PNG\r\n\x1a\n".to_vec(), header, pixels, chunk(b"IEND", &[])].concat();
+    assert_eq!(decode(&content).pixels, [10, 20, 30, 40].map(|grey| [grey; 3]));
+}
+
+#[test]
+fn alpha_is_read_wherever_it_can_be_stored() {
+    let picture = Picture::waves(40, 30);
+    let (size, rgba) = (picture.size, picture.with_alpha(51));
+    let mut webp = Vec::new();
+    image_webp::WebPEncoder::new(&mut webp)
+        .encode(&rgba, 40, 30, image_webp::ColorType::Rgba8)
+        .unwrap();
+    let files = [
+        webp,
+        jxl(size, ColorSpace::RGBA, BitDepth::Eight, &rgba),
+        simple(ImageFormat::Qoi, size, ExtendedColorType::Rgba8, &rgba),
+        simple(ImageFormat::Bmp, size, ExtendedColorType::Rgba8, &rgba),
+        tiff_of::<colortype::RGBA8>(size, &[], &rgba),
+        tiff_of::<colortype::RGBA8>(
+            size,
+            &[(Tag::ExtraSamples, &[1])],
+            &picture.faint().with_alpha(51),
+        ),
+    ];
+    for content in files {
+        decode(&content).assert_like(&picture.faint(), 0.01);
+    }
+}
+
+#[test]
+fn an_animation_shows_its_first_frame() {
+    let mut gif = Vec::new();
+    let frame = |[r, g, b]: [u8; 3]| Frame::new(RgbaImage::from_pixel(4, 4, [r, g, b, 255].into()));
+    GifEncoder::new(&mut gif).encode_frames([frame(RED), frame(BLUE)]).unwrap();
+    assert_eq!(decode(&gif).pixels, [RED; 16]);
+
+    let chunk =
+        |name: &[u8], body: &[u8]| [name, &(body.len() as u32).to_le_bytes(), body].concat();
+    // Two by two pixels, two from the left of a canvas of four by two.
+    let frame = |color| {
+        let still = webp(&Picture::new(2, 2, |_, _| color), Tags::default());
+        chunk(b"ANMF", &[&[1, 0, 0, 0, 0, 0, 1, 0, 0, 1, 0, 0, 9, 0, 0, 0], &still[12..]].concat())
+    };
+    let canvas = chunk(b"VP8X", &[2, 0, 0, 0, 3, 0, 0, 1, 0, 0]);
+    let body =
+        [b"WEBP".to_vec(), canvas, chunk(b"ANIM", &[0; 6]), frame(RED), frame(BLUE)].concat();
+    assert_eq!(decode(&chunk(b"RIFF", &body)).pixels, [[0; 3], [0; 3], RED, RED].repeat(2));
+}
+
+#[test]
+fn deep_and_grey_jpeg_xl() {
+    let picture = Picture::waves(40, 30);
+    let deep: Vec<u8> = picture.bytes().iter().flat_map(|&value| [value; 2]).collect();
+    decode(&jxl(picture.size, ColorSpace::RGB, BitDepth::Sixteen, &deep))
+        .assert_like(&picture, 0.0);
+    let greys: Vec<u8> = picture.pixels.iter().map(|pixel| pixel[0]).collect();
+    let content = jxl(picture.size, ColorSpace::Luma, BitDepth::Eight, &greys);
+    decode(&content).assert_like(&picture.map(|pixel| [pixel[0]; 3]), 0.0);
+}
+
+fn tiff_of<C: colortype::ColorType>(
+    size: Size,
+    tags: &[(Tag, &[u16])],
+    data: &[C::Inner],
+) -> Vec<u8>
+where
+    [C::Inner]: tiff::encoder::TiffValue,
+{
+    let mut file = Cursor::new(Vec::new());
+    let mut encoder = TiffEncoder::new(&mut file).unwrap().with_compression(Compression::Lzw);
+    let mut page = encoder.new_image::<C>(size.width, size.height).unwrap();
+    for (tag, values) in tags {
+        page.encoder().write_tag(*tag, *values).unwrap();
+    }
+    page.write_data(data).unwrap();
+    file.into_inner()
+}
+
+#[test]
+fn tiff_of_every_colour_model() {
+    let one = Size::new(1, 1);
+    let color = |content: Vec<u8>| decode(&content).pixels[0];
+    assert_eq!(color(tiff_of::<colortype::Gray8>(one, &[], &[77])), [77; 3]);
+    assert_eq!(color(tiff_of::<colortype::RGB16>(one, &[], &[257, 514, 65_535])), [1, 2, 255]);
+    assert_eq!(color(tiff_of::<colortype::CMYK8>(one, &[], &[255, 0, 0, 51])), [0, 204, 204]);
+    assert_eq!(color(tiff_of::<colortype::CMYK16>(one, &[], &[0, 65_535, 0, 0])), [255, 0, 255]);
+
+    let map: Vec<u16> = (0..768).map(|index| (index % 256 + index / 256) << 8).collect();
+    let palette = [(Tag::PhotometricInterpretation, &[3][..]), (Tag::ColorMap, &map)];
+    assert_eq!(color(tiff_of::<colortype::Gray8>(one, &palette, &[40])), [40, 41, 42]);
+
+    let float = tiff_of::<colortype::RGB32Float>(one, &[], &[4.0, 0.5, 0.25]);
+    let fit = with(native(), |fit| fit.format = None);
+    assert_eq!(light(&prepare(&float, &fit).unwrap()), [[4.0, 0.5, 0.25, 1.0]]);
+}
+
+#[test]
+fn tiled_planar_tiff() {
+    let picture = Picture::waves(40, 20);
+    let mut file = Cursor::new(Vec::new());
+    let mut encoder = TiffEncoder::new(&mut file).unwrap();
+    let mut page = encoder.image_directory().unwrap();
+    let mut offsets = Vec::new();
+    for (plane, tile) in (0..3).flat_map(|plane| (0..6).map(move |tile| (plane, tile))) {
+        let at = |i: u32| {
+            picture.at((tile % 3 * 16 + i % 16).min(39), (tile / 3 * 16 + i / 16).min(19))[plane]
+        };
+        offsets.push(page.write_data(&(0..256).map(at).collect::<Vec<u8>>()[..]).unwrap() as u32);
+    }
+    let numbers = [
+        (256, 40),
+        (257, 20),
+        (258, 8),
+        (259, 1),
+        (262, 2),
+        (277, 3),
+        (284, 2),
+        (322, 16),
+        (323, 16),
+    ];
+    for (tag, value) in numbers {
+        page.write_tag(Tag::from_u16_exhaustive(tag), value as u16).unwrap();
+    }
+    page.write_tag(Tag::TileOffsets, &offsets[..]).unwrap();
+    page.write_tag(Tag::TileByteCounts, &[256u32; 18][..]).unwrap();
+    page.finish().unwrap();
+    decode(file.get_ref()).assert_like(&picture, 0.0);
+}
+
+fn svg(body: &str) -> String {
+    let prologue = "<?xml version='1.0'?>\n<!-- a > b -->\n<!DOCTYPE svg [<!ENTITY c 'red'>]>\n";
+    format!("{prologue}<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 2 2'>{body}</svg>")
+}
+
+#[test]
+fn svg_is_drawn_at_the_outputs_size() {
+    let text = svg("<rect width='1' height='2' fill='&c;'/>");
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    packed.write_all(text.as_bytes()).unwrap();
+    let on_blue = with(fit(400, 100, Mode::Cover), |fit| fit.color = "#00f".parse().unwrap());
+    let sharp = Picture::new(400, 100, |x, _| if x < 200 { RED } else { BLUE });
+    for content in [text.into_bytes(), packed.finish().unwrap()] {
+        show(&content, &on_blue).assert_like(&sharp, 0.0);
+    }
+}
+
+#[test]
+fn svg_shows_embedded_images_but_opens_no_other_file() {
+    let red = png(&Picture::new(2, 2, |_, _| RED));
+    let image = |href: &str| {
+        decode(svg(&format!("<image width='2' height='2' href='{href}'/>")).as_bytes())
+    };
+    let escaped: String = red.iter().map(|byte| format!("%{byte:02x}")).collect();
+    assert_eq!(image(&format!("data:image/png,{escaped}")).pixels, [RED; 4]);
+
+    let other = File::new(&red).folder;
+    let path = other.path().join("red.png");
+    std::fs::write(&path, &red).unwrap();
+    assert_eq!(image(path.to_str().unwrap()).pixels, [[0; 3]; 4]);
+}
