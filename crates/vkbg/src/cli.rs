@@ -26,9 +26,28 @@ The exit status is 0 for success, 1 for a failure and 2 for wrong usage.")]
 #[command(args_conflicts_with_subcommands = true)]
 pub struct Cli {
     #[command(subcommand)]
-    pub command: Option<Command>,
+    command: Option<Command>,
     #[command(flatten)]
-    pub run: RunFlags,
+    flags: RunFlags,
+}
+
+impl Cli {
+    /// The command that the process was given. Wrong usage and `--help` end the process.
+    pub fn read() -> Command {
+        let Self { command, flags } =
+            Self::try_parse().or_else(Self::as_run).unwrap_or_else(|e| e.exit());
+        command.unwrap_or(Command::Run { paths: Vec::new(), flags })
+    }
+
+    /// `vkbg PATH` is `vkbg run PATH`, if the path exists. Otherwise it is a mistyped command.
+    fn as_run(error: clap::Error) -> Result<Self, clap::Error> {
+        let words = ["vkbg".into(), "run".into()].into_iter().chain(std::env::args_os().skip(1));
+        let has_paths = |cli: &Self| matches!(&cli.command, Some(Command::Run { paths, .. }) if paths.iter().all(|path| path.exists()));
+        // A folder may have a command's name, and that command's own mistakes must still show.
+        let first = std::env::args_os().nth(1).unwrap_or_default();
+        let is_command = first == "help" || first.to_str().is_some_and(Command::has_subcommand);
+        Self::try_parse_from(words).ok().filter(|cli| !is_command && has_paths(cli)).ok_or(error)
+    }
 }
 
 #[derive(Subcommand)]

@@ -21,14 +21,12 @@ mod wayland;
 
 use std::io::{self, Write};
 
-use clap::Parser;
-
-use crate::cli::{Cli, Command};
+use crate::cli::Cli;
 
 fn main() {
-    let Cli { command, run } = Cli::parse();
+    let command = Cli::read();
     service::init_logging();
-    match commands::run(command.unwrap_or(Command::Run { paths: Vec::new(), flags: run })) {
+    match commands::run(command) {
         Err(error) if !is_broken_pipe(&error) => {
             let _ = writeln!(io::stderr(), "vkbg: {error:#}");
             process::exit(1)

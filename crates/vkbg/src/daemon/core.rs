@@ -26,6 +26,8 @@ use crate::frames::{Failure, Maker, Report, Urgency};
 use crate::rotation::{Director, Steer};
 use crate::task::sleep_until;
 
+const HEAD_START: Duration = Duration::from_millis(200);
+
 pub struct Core {
     pub(super) config: Arc<Config>,
     pub(super) director: Director,
@@ -112,8 +114,10 @@ impl Core {
             Message::Answer(peer, sequence, answer) => self.answer(peer, sequence, answer),
             Message::Compositor(compositor) => {
                 let device = compositor.as_ref().ok().and_then(|compositor| compositor.device);
+                // A frame from the disk cache gets to the screen sooner if Vulkan waits for it.
+                let wait = if compositor.is_ok() { HEAD_START } else { Duration::ZERO };
                 if self.compositor.replace(compositor).is_none() {
-                    self.jobs.open_gpu(device);
+                    self.jobs.open_gpu(device, Instant::now() + wait);
                 }
             }
             Message::Steer(steer, output, outcome) => self.steer(steer, output, outcome),
@@ -202,7 +206,8 @@ impl Core {
             {
                 bail!("{cause}; the \"vulkan\" backend never falls back, and \"auto\" does")
             }
-            News::Report(Report::Changed) | News::Opened(_) => {}
+            News::Opened(_) => self.jobs.stay_awake(),
+            News::Report(Report::Changed) => {}
         }
         Ok(())
     }
@@ -227,13 +232,19 @@ impl Core {
         if std::mem::take(&mut self.replan) {
             self.tell_outputs();
             self.plan();
+            self.jobs.rest_soon();
         }
         self.store.requeue(now);
+        let last_offer = self.sequence;
         for target in self.targets.values_mut() {
             target.serve(&self.store, &mut self.sequence);
         }
+        // A transition may open the device with no load.
+        if self.sequence != last_offer {
+            self.jobs.stay_awake();
+        }
         self.jobs.start(&mut self.store, now);
-        self.jobs.rest(now);
+        self.jobs.keep_house(now);
         self.announcer.review(self.targets.values(), &mut self.director);
         self.waiting.answer(self.director.is_settled(), &self.targets, &self.store, now);
     }

@@ -40,6 +40,8 @@ pub struct Jobs {
     news: mpsc::UnboundedSender<News>,
     running: Vec<Job>,
     started: u64,
+    /// With the node to open it for.
+    open_at: Option<(Instant, Option<u64>)>,
     rest_at: Option<Instant>,
 }
 
@@ -54,7 +56,7 @@ impl Drop for Ending {
 
 impl Jobs {
     pub fn new(maker: Arc<Maker>, news: mpsc::UnboundedSender<News>) -> Self {
-        Self { maker, news, running: Vec::new(), started: 0, rest_at: None }
+        Self { maker, news, running: Vec::new(), started: 0, open_at: None, rest_at: None }
     }
 
     /// Jobs that are under way finish with the old maker.
@@ -63,11 +65,9 @@ impl Jobs {
         spawn("rest", move || old.rest());
     }
 
-    /// Opens Vulkan ahead of the first frame, so that a fault is known from the start.
-    pub fn open_gpu(&mut self, device: Option<u64>) {
-        let (maker, news) = (self.maker.clone(), self.news.clone());
-        spawn("open", move || drop(news.send(News::Opened(maker.open(device)))));
-        self.stay_awake();
+    /// Has Vulkan opened at `when` unless a load has by then, so that a fault is known early.
+    pub fn open_gpu(&mut self, device: Option<u64>, when: Instant) {
+        self.open_at = Some((when, device));
     }
 
     /// Starts what there is room for. Less urgent frames wait until the more urgent are made.
@@ -114,10 +114,19 @@ impl Jobs {
         self.rest_at = Some(Instant::now() + QUIET_SPELL);
     }
 
-    /// Gives back the device and the heap, if the quiet spell has passed.
-    pub fn rest(&mut self, now: Instant) {
+    /// Sees that a rest is coming, without putting off one that is.
+    pub fn rest_soon(&mut self) {
+        self.rest_at.get_or_insert_with(|| Instant::now() + QUIET_SPELL);
+    }
+
+    /// Opens the device, or gives it and the heap back, if it is time to.
+    pub fn keep_house(&mut self, now: Instant) {
+        if let Some((_, device)) = self.open_at.take_if(|(when, _)| *when <= now) {
+            let (maker, news) = (self.maker.clone(), self.news.clone());
+            spawn("open", move || drop(news.send(News::Opened(maker.open(device)))));
+        }
         // A job that is still running keeps its device until it ends, and then this comes again.
-        if self.rest_at.take_if(|rest_at| *rest_at <= now).is_some() {
+        if self.rest_at.take_if(|when| *when <= now).is_some() {
             let maker = self.maker.clone();
             spawn("rest", move || maker.rest());
         }
@@ -133,10 +142,11 @@ impl Jobs {
         Errand::start("rest", move || self.maker.rest()).await;
     }
 
-    /// When [`Self::start`] or [`Self::rest`] next has work that no message will announce.
+    /// When [`Self::start`] or [`Self::keep_house`] next has work that no message will announce.
     pub fn next_deadline(&self, store: &Store, now: Instant) -> Option<Instant> {
         let room = self.active(now).map(|job| job.started + SLOW).min();
-        room.filter(|_| store.has_queued()).into_iter().chain(self.rest_at).min()
+        let opening = self.open_at.map(|(when, _)| when);
+        [room.filter(|_| store.has_queued()), opening, self.rest_at].into_iter().flatten().min()
     }
 }
 

@@ -19,6 +19,9 @@ pub struct Target {
     pub routes: Arc<[Route]>,
     /// Absent until its picture has been chosen.
     pub plan: Option<Plan>,
+    /// The picture that it last accepted.
+    shown: Option<Source>,
+    /// The offer that brought it, until the next is sent, so that a stalled target pins one frame.
     accepted: Option<Offer>,
     unanswered: Option<Offer>,
     /// Whether `unanswered` has left this process.
@@ -44,6 +47,7 @@ impl Target {
             spec,
             sink,
             plan: None,
+            shown: None,
             accepted: None,
             unanswered: None,
             sent: false,
@@ -82,8 +86,11 @@ impl Target {
 
     pub fn answer(&mut self, answer: Answer) {
         match answer {
-            Answer::Sent => self.sent = true,
-            Answer::Accepted => self.accepted = self.unanswered.take(),
+            Answer::Sent => (self.sent, self.accepted) = (true, None),
+            Answer::Accepted => {
+                self.accepted = self.unanswered.take();
+                self.shown = self.accepted.as_ref().map(|offer| offer.source.clone());
+            }
             Answer::Rejected => {
                 let Some(offer) = self.unanswered.take() else { return };
                 let rejected = offer.frame.route;
@@ -113,8 +120,7 @@ impl Target {
     /// there is none. `sequence` is the number of the last offer to anybody.
     pub fn serve(&mut self, store: &Store, sequence: &mut u64) {
         let Some(plan) = self.plan.as_ref().filter(|_| self.unanswered.is_none()) else { return };
-        let showing = self.accepted.as_ref();
-        let same_picture = showing.is_some_and(|offer| offer.source == plan.current.source);
+        let same_picture = self.shown.as_ref() == Some(&plan.current.source);
 
         let (frame, product) = match self.takeable(store.get(&plan.current)) {
             Some(Ok(frame)) => (frame, plan.current.product),
@@ -128,7 +134,7 @@ impl Target {
             }
         };
         self.error = None;
-        if showing.is_some_and(|offer| Arc::ptr_eq(&offer.frame, frame)) && !self.resend {
+        if self.accepted().is_some_and(|offer| Arc::ptr_eq(&offer.frame, frame)) && !self.resend {
             return;
         }
         *sequence += 1;
@@ -137,7 +143,7 @@ impl Target {
             frame: frame.clone(),
             source: plan.current.source.clone(),
             preview: product == Product::Preview,
-            transition: plan.transition.filter(|_| showing.is_some() && !same_picture),
+            transition: plan.transition.filter(|_| self.shown.is_some() && !same_picture),
         };
         let _ = self.sink.send((self.id.1, Ok(offer.clone())));
         (self.unanswered, self.sent, self.resend) = (Some(offer), false, false);

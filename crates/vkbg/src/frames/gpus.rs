@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tracing::{debug, info, warn};
 use vkbg_image::Loader;
 use vkbg_protocol::GpuStatus;
-use vkbg_streamer::{DeviceChoice, Error, LINEAR, Options, Streamer};
+use vkbg_streamer::{DeviceChoice, DeviceInfo, Error, LINEAR, Options, Streamer};
 
 use crate::config::{self, Backend, Device};
 
@@ -35,13 +35,12 @@ pub struct Gpu {
     pub streamer: Streamer,
     /// Shared with its frames.
     pub lost: Arc<AtomicBool>,
-    /// The node that it was opened for.
-    hint: Option<u64>,
 }
 
 #[derive(Default)]
 struct State {
-    open: Vec<Arc<Gpu>>,
+    /// Each with the node that it was opened for. One device may stand for several.
+    open: Vec<(Option<u64>, Arc<Gpu>)>,
     faults: usize,
     last_fault: Option<Instant>,
     /// With the time until which no new try is made.
@@ -75,7 +74,10 @@ impl Gpus {
             let wait = self.state.lock().wait_before_opening(Instant::now())?;
             std::thread::sleep(wait);
             match self.open(hint) {
-                Ok(gpu) => return Ok(self.state.lock().adopt(gpu)),
+                Ok(gpu) => {
+                    let adopted = self.state.lock().adopt(hint, &gpu);
+                    return Ok(adopted);
+                }
                 Err(error) if error.is_device_fault() => {
                     self.state.lock().fault(&error, Instant::now())
                 }
@@ -86,15 +88,15 @@ impl Gpus {
 
     /// As [`Self::get`], if it is open already.
     pub fn find(&self, hint: Option<u64>) -> Option<Arc<Gpu>> {
-        let suits = |gpu: &&Arc<Gpu>| {
+        let suits = |(opened_for, gpu): &&(Option<u64>, Arc<Gpu>)| {
             let nodes = &gpu.streamer.info().nodes;
             let is_chosen = self.settings.device != Device::Auto;
-            is_chosen || hint.is_none_or(|node| gpu.hint == hint || nodes.contains(&node))
+            is_chosen || hint.is_none_or(|node| *opened_for == hint || nodes.contains(&node))
         };
-        self.state.lock().open.iter().find(suits).cloned()
+        self.state.lock().open.iter().find(suits).map(|(_, gpu)| gpu.clone())
     }
 
-    fn open(&self, hint: Option<u64>) -> Result<Gpu, Error> {
+    fn open(&self, hint: Option<u64>) -> Result<Arc<Gpu>, Error> {
         let mut options = Options::default();
         options.ring_size = self.settings.ring_size;
         options.min_staging = self.settings.min_staging;
@@ -108,7 +110,7 @@ impl Gpus {
                 DeviceChoice::Node(path.metadata().map_err(missing)?.rdev())
             }
         };
-        Ok(Gpu { streamer: Streamer::new(options)?, lost: Arc::default(), hint })
+        Ok(Arc::new(Gpu { streamer: Streamer::new(options)?, lost: Arc::default() }))
     }
 
     /// Retires `gpu` if `error` is its fault, and says whether it was.
@@ -131,8 +133,7 @@ impl Gpus {
     fn retire(&self, gpu: &Arc<Gpu>, error: &Error) {
         let mut state = self.state.lock();
         // Every load that was under way sees the fault, but it counts once.
-        if let Some(index) = state.open.iter().position(|open| Arc::ptr_eq(open, gpu)) {
-            state.open.remove(index);
+        if state.open.extract_if(.., |(_, open)| Arc::ptr_eq(open, gpu)).count() > 0 {
             state.fault(error, Instant::now());
         }
     }
@@ -172,7 +173,7 @@ impl State {
         Ok(ready.map_or(Duration::ZERO, |ready| ready.saturating_duration_since(now)))
     }
 
-    fn adopt(&mut self, gpu: Gpu) -> Arc<Gpu> {
+    fn adopt(&mut self, hint: Option<u64>, gpu: &Arc<Gpu>) -> Arc<Gpu> {
         let (device, mut status) = (gpu.streamer.info(), GpuStatus::default());
         (status.name, status.queue) = (device.name.clone(), device.upload_queue.to_string());
         let message = format!("using {}, with uploads on queue {}", status.name, status.queue);
@@ -182,8 +183,12 @@ impl State {
             info!("{message}");
         }
         self.last_used = Some(status);
-        let gpu = Arc::new(gpu);
-        self.open.push(gpu.clone());
+        // A hint that names no Vulkan device leads to one that may be open already.
+        let is_same =
+            |open: &DeviceInfo| (&open.name, &open.nodes) == (&device.name, &device.nodes);
+        let mut open = self.open.iter().map(|(_, open)| open);
+        let gpu = open.find(|open| is_same(open.streamer.info())).unwrap_or(gpu).clone();
+        self.open.push((hint, gpu.clone()));
         gpu
     }
 

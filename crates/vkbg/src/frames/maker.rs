@@ -107,10 +107,6 @@ impl Maker {
             .filter_map(|ticket| Work::new(self, ticket, urgency, || *is_hdr, report));
         let (stand_ins, mut works): (Vec<_>, Vec<_>) =
             works.partition(|work| work.product().is_stand_in());
-        if let Some(work) = works.first() {
-            work.warm_up();
-        }
-
         for mut work in stand_ins {
             work.pixels = match work.product() {
                 Product::Cached => self.loader.cached(&source, &work.fit()),
@@ -139,12 +135,17 @@ impl Maker {
 
     /// Fits the picture for every order that only needs an upload.
     fn decode(&self, source: &Source, works: &mut [Work]) -> Result<(), vkbg_image::Error> {
-        let plain: Vec<_> = works.iter_mut().filter(|work| work.is_fitted_by_cpu()).collect();
+        let mut plain: Vec<_> = works.iter_mut().filter(|work| work.is_fitted_by_cpu()).collect();
+        // Opening Vulkan slows other threads down, so the cache is read before that starts.
+        plain.retain_mut(|work| {
+            work.pixels = self.loader.cached(source, &work.fit());
+            work.pixels.is_none()
+        });
+        let Some(first) = plain.first() else { return Ok(()) };
+        first.warm_up();
         let fits: Vec<_> = plain.iter().map(|work| work.fit()).collect();
-        if !fits.is_empty() {
-            for (work, pixels) in plain.into_iter().zip(self.loader.prepare_all(source, &fits)?) {
-                work.pixels = Some(pixels);
-            }
+        for (work, pixels) in plain.into_iter().zip(self.loader.prepare_all(source, &fits)?) {
+            work.pixels = Some(pixels);
         }
         Ok(())
     }

@@ -39,7 +39,7 @@ impl Shm {
     pub fn map_mut(&self) -> io::Result<MmapMut> {
         // SAFETY: the seals keep the file from shrinking under the mapping, and only its maker
         // writes to a frame.
-        unsafe { MmapOptions::new().populate().map_mut(&self.file) }
+        unsafe { MmapOptions::new().map_mut(&self.file) }
     }
 
     /// A frame of `pixels`, with no GPU involved.
@@ -63,7 +63,7 @@ impl Shm {
 /// The pixels of a frame in shared memory.
 pub fn map(frame: &Frame) -> io::Result<Mmap> {
     // SAFETY: the memfd is sealed against shrinking, and a frame's pixels never change.
-    unsafe { MmapOptions::new().populate().map(&frame.planes[0].fd) }
+    unsafe { MmapOptions::new().map(&frame.planes[0].fd) }
 }
 
 /// The same memory through a descriptor that cannot write, with a file position of its own.

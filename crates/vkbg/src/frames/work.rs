@@ -79,7 +79,7 @@ impl<'a> Work<'a> {
 
     /// Has Vulkan opened, and the upload's memory made ready, while the file decodes.
     pub fn warm_up(&self) {
-        if !self.uses_vulkan() || !self.is_fitted_by_cpu() {
+        if !self.uses_vulkan() {
             return;
         }
         let (gpus, order, routes) =
@@ -130,7 +130,7 @@ impl<'a> Work<'a> {
         }
         if self.outruns_vulkan() {
             return self
-                .on_cpu(self.routes[0], "it came from the disk cache, ahead of Vulkan".into());
+                .on_cpu(self.routes[0], "its pixels were at hand before Vulkan was open".into());
         }
         let (cause, lasting) = match self.maker.gpus.get(self.ticket.order.device) {
             Ok(gpu) => match self.on_gpu(&gpu) {
@@ -153,7 +153,8 @@ impl<'a> Work<'a> {
 
     /// Whether somebody waits for pixels that are ready, and need nothing of a device still to open.
     fn outruns_vulkan(&self) -> bool {
-        let is_ready = self.pixels.as_ref().is_some_and(Prepared::is_cached);
+        let is_ready = self.product() == Product::Preview
+            || self.pixels.as_ref().is_some_and(Prepared::is_cached);
         let is_closed =
             || self.uses_vulkan() && self.maker.gpus.find(self.ticket.order.device).is_none();
         let is_shm = self.routes[0].memory == Memory::Shm;

@@ -85,6 +85,17 @@ fn snapshot_saves_what_the_daemon_serves() {
 }
 
 #[test]
+fn plain_vkbg_takes_the_paths_and_flags_of_run() {
+    let home = crate::home();
+    home.save("in.png", &Picture::solid(2, 2, RED));
+    let daemon = home.program(VKBG, &["--mode", "center", "in.png", "--color", "#00f"]).spawn();
+    daemon.wait_for_log("listening");
+    home.ok(&["snapshot", "out.png", "--size", "6x6"]);
+    let picture = Picture::open(home.path("out.png"));
+    assert_eq!((picture.center(), picture.pixel(0, 0)), (RED, BLUE));
+}
+
+#[test]
 fn failures_exit_with_1_and_wrong_usage_with_2_and_both_name_the_cause() {
     let home = crate::home();
     let whole = std::fs::read(home.save("in.png", &Picture::pattern(64, 64, 0))).unwrap();

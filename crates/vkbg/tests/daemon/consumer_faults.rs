@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::os::fd::AsFd;
 
-use vkbg_testkit::{GREEN, Home, RED, Subscriber, Value, json, wait_until};
+use vkbg_testkit::{GREEN, Gpu, Home, RED, Subscriber, Value, json, wait_until};
 
 use crate::socket::{settled, three_colours};
 
@@ -85,6 +85,22 @@ fn an_absurd_layout_does_not_make_the_pictures_fail() {
         assert_eq!(subscriber.frame().picture().center(), RED);
     }
     assert_healthy(&home);
+}
+
+#[test]
+fn device_hints_that_name_nothing_share_one_device() {
+    let home = crate::home();
+    let daemon = home.daemon(&["--no-wayland"]).gpu(Gpu::Discrete).start();
+    let subscriber = Subscriber::connect(&home);
+    for id in 1..=3 {
+        subscriber.subscribe_with(id, "DP-1", 8, 8, json!({"device": format!("226:{id}")}));
+        subscriber.frame();
+        let count = |what| daemon.discrete_log().count(what);
+        wait_until("the spare to close", || {
+            count("device created") - count("device destroyed") <= 1
+        });
+    }
+    assert_eq!(home.status()["gpu"]["open"], true);
 }
 
 #[test]

@@ -112,6 +112,7 @@ fn an_unanswered_frame_holds_back_only_its_own_successors() {
         assert_eq!(prompt.frame().picture().center(), color);
     }
     assert!(settled(&stalled).is_empty());
+    assert!(home.status()["outputs"][0]["path"].as_str().unwrap().ends_with("1.png"));
     stalled.accept(&first);
     let newest = stalled.frame();
     assert_eq!(newest.picture().center(), BLUE);
