@@ -41,7 +41,7 @@ fn first_frame() -> Result<(), Error> {
         let round_trip = || {
             let texture =
                 streamer.ready(streamer.request(Request::prepared(pixels.clone()))).wait()?;
-            streamer.read_back(&texture)?.wait()
+            streamer.read_in_bands(&texture).try_for_each(|band| band.map(drop))
         };
         if round % 2 == 0 {
             reserving.time(|| streamer.reserve(QHD, Format::Rgba8, true))?;

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::passes::Pipelines;
 use crate::upload::{Staging, Target};
 use crate::vulkan::{Bindings, Buffer, Device, Image, ImageSpec, Opened, Pool, Purpose, Queue};
-use crate::{DeviceInfo, Fence, QueueInfo, QueueKind, Texture};
+use crate::{Bands, DeviceInfo, Fence, QueueInfo, QueueKind, Texture};
 
 pub(crate) struct Gpu {
     pub device: Arc<Device>,
@@ -168,7 +168,11 @@ impl Gpu {
         self.staging.reserve(len)?;
         image.prefault();
         if read_back {
-            self.readback_buffer(len)?.prefault(len);
+            let rows = Bands::rows(self, spec.size, spec.texels);
+            let len = spec.texels.bytes(Size::new(spec.size.width, rows));
+            let buffers =
+                (0..spec.size.height.div_ceil(rows).min(2)).map(|_| self.readback_buffer(len));
+            buffers.collect::<Result<Vec<_>>>()?.iter().for_each(|buffer| buffer.prefault(len));
         }
         Ok(())
     }

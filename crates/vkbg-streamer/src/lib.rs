@@ -52,7 +52,7 @@ pub use info::{DeviceInfo, DeviceKind, QueueInfo, QueueKind};
 pub use options::{BorrowedDevice, BorrowedQueue, DeviceChoice, Options};
 pub use passes::{Environment, Measuring, Transition};
 pub use progressive::Progressive;
-pub use readback::{Mapped, Readback};
+pub use readback::{Bands, Mapped, Readback};
 pub use request::{Request, Scaling, Sequence};
 pub use schedule::{Ready, SlotState};
 pub use self_test::{Check, DeviceReport, Verdict, self_test};

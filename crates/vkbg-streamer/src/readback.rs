@@ -1,6 +1,8 @@
 //! Copying a texture back to the CPU without waiting for it.
 
 use std::fmt;
+use std::iter::StepBy;
+use std::ops::Range;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -10,8 +12,13 @@ use vkbg_image::{Format, Size};
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
 use crate::thread::block_on;
-use crate::vulkan::Buffer;
+use crate::vulkan::{Buffer, Texels};
 use crate::{Fence, Texture};
+
+/// A band of about this size is still in the processor's cache when it is read.
+const BAND_BYTES: usize = 1 << 20;
+/// Each band is a submission, which a busy GPU may keep waiting.
+const MAX_BANDS: usize = 16;
 
 /// A copy on its way to the CPU. Poll it with [`try_map`](Self::try_map), await it, or
 /// [`wait`](Self::wait) for it.
@@ -25,21 +32,27 @@ pub struct Readback {
 
 impl Readback {
     pub(crate) fn start(gpu: &Gpu, texture: &Texture, level: u32) -> Result<Self> {
-        let queue = gpu.queue_to_read(texture)?;
         if !texture.levels().contains(&level) {
             let levels = texture.levels();
             return Err(Error::Unsupported(format!(
                 "the texture has levels {levels:?}, not {level}"
             )));
         }
-        let image = texture.owned_image();
-        let (size, texels) = (image.spec.level_size(level), image.spec.texels);
-        let (stride, len) = (texels.row_bytes(size), texels.bytes(size));
-        let buffer = gpu.readback_buffer(len)?;
+        Self::of_rows(gpu, texture, level, 0, texture.size().mip(level).height)
+    }
+
+    /// Copies `rows` rows from `top`, or as many as are left.
+    fn of_rows(gpu: &Gpu, texture: &Texture, level: u32, top: u32, rows: u32) -> Result<Self> {
+        let (queue, image) = (gpu.queue_to_read(texture)?, texture.owned_image());
+        let (Size { width, height }, texels) = (image.spec.level_size(level), image.spec.texels);
+        // A short last band takes a buffer like the others', so that it reuses one.
+        let buffer = gpu.readback_buffer(texels.bytes(Size::new(width, rows)))?;
+        let size = Size::new(width, rows.min(height - top));
         let fence = queue.submit(|recorder| {
             texture.acquire(recorder);
-            recorder.download(image, level, &buffer);
+            recorder.download(image, level, top..top + size.height, &buffer);
         })?;
+        let (stride, len) = (texels.row_bytes(size), texels.bytes(size));
         Ok(Self { fence, pixels: Mapped { buffer, len, stride, size, format: texels.format } })
     }
 
@@ -63,6 +76,60 @@ impl Future for Readback {
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         Pin::new(&mut self.fence).poll(context).map(|outcome| self.map_after(outcome))
+    }
+}
+
+/// A texture's pixels in bands of rows, top first. Each step blocks until its band is there, while
+/// the GPU copies the next. It ends after an error.
+#[must_use = "nothing is copied until it is iterated"]
+pub struct Bands<'a> {
+    gpu: &'a Gpu,
+    texture: &'a Texture,
+    rows: u32,
+    /// The first row of each band that has not been started.
+    tops: StepBy<Range<u32>>,
+    started: Option<Result<Readback>>,
+}
+
+impl<'a> Bands<'a> {
+    pub(crate) fn new(gpu: &'a Gpu, texture: &'a Texture) -> Self {
+        let (spec, level) = (&texture.owned_image().spec, texture.levels().start);
+        let size = spec.level_size(level);
+        let rows = Self::rows(gpu, size, spec.texels);
+        Self { gpu, texture, rows, tops: (0..size.height).step_by(rows as usize), started: None }
+    }
+
+    /// How many rows a band has. Only a graphics queue is sure to copy less than a whole level.
+    pub(crate) fn rows(gpu: &Gpu, size: Size, texels: Texels) -> u32 {
+        let divisible = gpu.graphics().is_ok() && texels.compression.is_none();
+        let bands = if divisible { texels.bytes(size).div_ceil(BAND_BYTES) } else { 1 };
+        size.height.div_ceil(bands.clamp(1, MAX_BANDS) as u32)
+    }
+
+    fn start_next(&mut self) -> Option<Result<Readback>> {
+        let (top, level) = (self.tops.next()?, self.texture.levels().start);
+        Some(Readback::of_rows(self.gpu, self.texture, level, top, self.rows))
+    }
+}
+
+impl Iterator for Bands<'_> {
+    type Item = Result<Mapped, Error>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let band = self.started.take().or_else(|| self.start_next())?.and_then(|current| {
+            self.started = self.start_next();
+            current.wait()
+        });
+        if band.is_err() {
+            (self.tops, self.started) = ((0..0).step_by(1), None);
+        }
+        Some(band)
+    }
+}
+
+impl fmt::Debug for Bands<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Bands").field("texture", self.texture).field("rows", &self.rows).finish()
     }
 }
 

@@ -18,8 +18,8 @@ use crate::thread::Worker;
 use crate::upload::{self, Target};
 use crate::vulkan::{Adapter, Device, Image, Instance, Opened};
 use crate::{
-    BorrowedDevice, DeviceInfo, DmaBuf, Options, Readback, Ready, Request, Sequence, SlotState,
-    Texture,
+    Bands, BorrowedDevice, DeviceInfo, DmaBuf, Options, Readback, Ready, Request, Sequence,
+    SlotState, Texture,
 };
 
 /// What the streamer shares with its workers.
@@ -150,7 +150,7 @@ impl Streamer {
         self.shared.board.pending_count()
     }
 
-    /// What each slot of the ring holds.
+    /// What each slot of the ring holds, and then the [spare](Self::take) while it is in use.
     pub fn slot_states(&self) -> Vec<SlotState> {
         self.shared.board.slot_states()
     }
@@ -177,8 +177,8 @@ impl Streamer {
 
     /// Takes a request's texture and empties its slot, or gives its error, once. `None` means not yet.
     ///
-    /// Requests finish in any order, so poll all that you have made: while the ring is full of later
-    /// ones, an earlier one waits. [`ready`](Self::ready) has no such limit.
+    /// Requests finish in any order, but may be taken in the order made: if later ones have filled
+    /// the ring, the oldest gets a spare slot.
     pub fn take(&self, sequence: Sequence) -> Result<Option<Texture>, Error> {
         self.shared.board.take(sequence)
     }
@@ -220,6 +220,13 @@ impl Streamer {
         Readback::start(&self.shared.gpu, texture, level)
     }
 
+    /// Reads the texture's largest level through two small buffers, where
+    /// [`read_back`](Self::read_back) needs one of its whole size. For a caller that may block and
+    /// copies the pixels on, dropping each band before the next, this touches much less memory.
+    pub fn read_in_bands<'a>(&'a self, texture: &'a Texture) -> Bands<'a> {
+        Bands::new(&self.shared.gpu, texture)
+    }
+
     /// Makes a texture of another device's or process's buffer, whose pixels must be complete.
     pub fn import(&self, buffer: &DmaBuf) -> Result<Texture, Error> {
         let gpu = &self.shared.gpu;
@@ -229,8 +236,8 @@ impl Streamer {
     /// Allocates and touches the memory for a load, so that it is quick when its pixels come. This
     /// blocks for some milliseconds: call it while the file decodes.
     ///
-    /// With `read_back`, that is for a texture that is not exportable, and for reading it back.
-    /// Without, it is for a texture as [`Options::export`] has it.
+    /// With `read_back`, that is for a texture that is not exportable, and for
+    /// [`read_in_bands`](Self::read_in_bands). Without, it is for a texture as [`Options::export`] has it.
     pub fn reserve(&self, size: Size, format: Format, read_back: bool) -> Result<(), Error> {
         let Shared { gpu, default_export, .. } = &*self.shared;
         let modifiers = if read_back { Vec::new() } else { default_export.clone() };

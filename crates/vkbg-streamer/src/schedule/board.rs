@@ -1,105 +1,23 @@
-//! The table of unfinished requests, which callers, readers and the upload worker share.
+//! Where callers, readers and the upload worker meet: moves requests from the table to the ring.
 //!
-//! Its lock is held only to move entries. Pixels, textures and callbacks are dropped outside it.
+//! The table's lock is held only to move entries. Pixels, textures and callbacks are dropped
+//! outside it.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::line::{Line, Rank};
+use super::line::Rank;
 use super::ready::Mailbox;
 use super::ring::{Claim, Ring};
 use super::signal::Signal;
+use super::table::{Entry, Step, Table};
 use crate::error::{Error, Result};
 use crate::read::Load;
 use crate::request::Callback;
-use crate::upload::{Content, Upload};
+use crate::upload::Upload;
 use crate::{Sequence, Texture};
-
-/// A caller that learns of errors by callback may never collect them, so only so many are kept.
-const MAX_ERRORS: usize = 1024;
-
-/// What a request needs next.
-pub(crate) enum Step {
-    Read(Load),
-    /// An error goes this way too, so that the upload worker runs every callback.
-    Upload(Result<Upload>),
-}
-
-impl Step {
-    fn level_side(&self) -> u32 {
-        match self {
-            Self::Read(Load { growth: Some(growth), .. }) => growth.next_side(),
-            Self::Upload(Ok(Upload { content: Content::Levels(levels), .. })) => {
-                levels.growth.next_side()
-            }
-            _ => 0,
-        }
-    }
-}
-
-struct Entry {
-    rank: Rank,
-    /// `None` while a thread works on it.
-    step: Option<Step>,
-    callback: Option<Callback>,
-    waiter: Option<Arc<Mailbox>>,
-}
-
-impl Entry {
-    fn is_direct(&self) -> bool {
-        self.waiter.is_some() || matches!(self.step, Some(Step::Upload(Err(_))))
-    }
-}
-
-#[derive(Default)]
-struct Table {
-    last: u64,
-    entries: BTreeMap<Sequence, Entry>,
-    unread: Line,
-    read: Line,
-    errors: BTreeMap<Sequence, Error>,
-    closed: bool,
-}
-
-impl Table {
-    fn insert(&mut self, entry: Entry) {
-        match entry.step {
-            Some(Step::Read(_)) => self.unread.insert(entry.rank, entry.is_direct()),
-            Some(Step::Upload(_)) => self.read.insert(entry.rank, entry.is_direct()),
-            None => {}
-        }
-        self.entries.insert(entry.rank.sequence, entry);
-    }
-
-    fn remove(&mut self, sequence: Sequence) -> Option<Entry> {
-        let entry = self.entries.remove(&sequence)?;
-        self.unread.remove(entry.rank);
-        self.read.remove(entry.rank);
-        Some(entry)
-    }
-
-    /// Changes an entry, and puts it in the line and the place where it then belongs.
-    fn update<T>(&mut self, sequence: Sequence, change: impl FnOnce(&mut Entry) -> T) -> Option<T> {
-        let mut entry = self.remove(sequence)?;
-        let result = change(&mut entry);
-        self.insert(entry);
-        Some(result)
-    }
-
-    fn keep_error(&mut self, sequence: Sequence, error: Error) {
-        self.errors.insert(sequence, error);
-        if self.errors.len() > MAX_ERRORS {
-            self.errors.pop_first();
-        }
-    }
-
-    fn absence(&self, sequence: Sequence) -> Error {
-        if self.closed { Error::ShutDown } else { Error::NoTexture(sequence) }
-    }
-}
 
 /// The answer to a worker that asks for work.
 pub(super) enum Next<T> {
@@ -159,6 +77,13 @@ impl Board {
         self.uploader.raise();
     }
 
+    /// The oldest request, if it waits for this step and only the ring's spare slot can take it.
+    fn shut_out(&self, table: &Table, waits_for: impl Fn(&Step) -> bool) -> Option<Rank> {
+        let Entry { rank, step, .. } = table.oldest_unawaited()?;
+        (step.as_ref().is_some_and(waits_for) && self.ring.has_shut_out(rank.sequence.0))
+            .then_some(*rank)
+    }
+
     /// The next request to read, given those being read. Past `decoders` at once, only a request
     /// that is more urgent than all of them starts, so that it need not wait for a prefetch.
     pub(super) fn next_read(&self, busy: &[Sequence], decoders: usize) -> Next<Load> {
@@ -168,7 +93,8 @@ impl Board {
         }
         let first = table.unread.first().filter(|&rank| table.read.has_room_for(rank, decoders));
         let passing = table.unread.first_direct().filter(|_| table.read.all_need_slots());
-        let Some(rank) = first.or(passing) else { return Next::Nothing };
+        let shut_out = || self.shut_out(&table, |step| matches!(step, Step::Read(_)));
+        let Some(rank) = first.or(passing).or_else(shut_out) else { return Next::Nothing };
         let mut rivals = busy.iter().filter_map(|sequence| table.entries.get(sequence));
         let urgent = rivals.all(|rival| rank.priority < rival.rank.priority);
         if busy.len() >= if urgent { 2 * decoders } else { decoders } {
@@ -188,8 +114,15 @@ impl Board {
         }
         let Some(first) = table.read.first() else { return Next::Nothing };
         let direct = table.read.first_direct();
-        let claim = (direct != Some(first)).then(|| self.ring.claim(first.sequence.0)).flatten();
-        let Some(rank) = claim.as_ref().map(|_| first).or(direct) else { return Next::Nothing };
+        let in_ring = || Some((first, Some(self.ring.claim(first.sequence.0)?)));
+        let in_spare = || {
+            let rank = self.shut_out(&table, |step| matches!(step, Step::Upload(_)))?;
+            Some((rank, Some(self.ring.claim_spare(rank.sequence.0)?)))
+        };
+        let slotless = direct.map(|rank| (rank, None));
+        let chosen =
+            if direct == Some(first) { slotless } else { in_ring().or(slotless).or_else(in_spare) };
+        let Some((rank, claim)) = chosen else { return Next::Nothing };
         let Some(Some(Step::Upload(upload))) =
             table.update(rank.sequence, |entry| entry.step.take())
         else {
@@ -225,7 +158,12 @@ impl Board {
             }
         }
         self.release(claim);
+        // With this one gone, another is the oldest.
+        let more_to_read = table.unread.first().is_some();
         drop(table);
+        if more_to_read {
+            self.dispatcher.raise();
+        }
         let Entry { waiter, callback, .. } = entry?;
         if let Some((waiter, outcome)) = waiter.zip(outcome) {
             waiter.deliver(outcome);
@@ -272,9 +210,13 @@ impl Board {
     pub fn take_ready(&self, sequence: Sequence) -> Option<Texture> {
         let texture = self.ring.take(sequence.0)?;
         // Waking a thread is most of what a render thread pays for a take, so only do it for cause.
-        let slot_is_wanted = self.table.lock().read.first().is_some();
-        if slot_is_wanted {
-            self.uploader.raise();
+        let table = self.table.lock();
+        let waiting = [&table.unread, &table.read].map(|line| line.first().is_some());
+        drop(table);
+        match waiting {
+            [false, false] => {}
+            [false, true] => self.uploader.raise(),
+            [true, _] => self.wake_workers(),
         }
         Some(texture)
     }
@@ -338,7 +280,7 @@ impl Board {
 
     fn dismiss(&self, entries: impl IntoIterator<Item = Entry>, why: &Error) {
         for entry in entries {
-            self.dispatcher.raise();
+            self.wake_workers();
             if let Some(waiter) = entry.waiter {
                 waiter.deliver(Err(why.clone()));
             }

@@ -10,12 +10,14 @@ mod readers;
 mod ready;
 mod ring;
 mod signal;
+mod table;
 mod ticket;
 
-pub(crate) use board::{Board, Step};
+pub(crate) use board::Board;
 pub(crate) use readers::dispatch;
 pub use ready::Ready;
 pub use ring::SlotState;
+pub(crate) use table::Step;
 pub(crate) use ticket::Ticket;
 
 /// The ring names its primitives through this module, so that a test can put loom's here.

@@ -8,6 +8,9 @@
 //!
 //! A slot's state and its request's number share one atomic word, so that a render thread can
 //! poll without a lock and can never mistake one request for the next in the same slot.
+//!
+//! One more slot is a spare. Files are read side by side, so later requests can fill the ring while
+//! the oldest is still being read, and a caller that takes them in order would wait for ever.
 
 use super::sync::{AtomicU64, Mutex, Ordering};
 
@@ -58,16 +61,34 @@ fn state(word: u64) -> u64 {
 impl<T: Clone> Ring<T> {
     pub fn new(slots: usize) -> Self {
         let slot = |_| Slot { word: AtomicU64::new(EMPTY), value: Mutex::new(None) };
-        Self { slots: (0..slots).map(slot).collect() }
+        Self { slots: (0..=slots).map(slot).collect() }
     }
 
     /// `None` if the ring is full.
     pub fn claim(&self, sequence: u64) -> Option<Claim> {
-        let loading = word(sequence, LOADING);
-        let index = self.slots.iter().position(|slot| {
-            slot.word.compare_exchange(EMPTY, loading, Ordering::AcqRel, Ordering::Acquire).is_ok()
-        })?;
-        Some(Claim { index, sequence })
+        (0..self.spare()).find_map(|index| self.claim_at(index, sequence))
+    }
+
+    /// Whether later requests have filled the ring, and the spare slot is free for this one.
+    pub fn has_shut_out(&self, sequence: u64) -> bool {
+        let mut words = self.words();
+        words.by_ref().take(self.spare()).all(|word| word >> STATE_BITS > sequence)
+            && words.next() == Some(EMPTY)
+    }
+
+    pub fn claim_spare(&self, sequence: u64) -> Option<Claim> {
+        self.claim_at(self.spare(), sequence)
+    }
+
+    fn spare(&self) -> usize {
+        self.slots.len() - 1
+    }
+
+    fn claim_at(&self, index: usize, sequence: u64) -> Option<Claim> {
+        let (slot, loading) = (&self.slots[index], word(sequence, LOADING));
+        let claimed =
+            slot.word.compare_exchange(EMPTY, loading, Ordering::AcqRel, Ordering::Acquire);
+        claimed.is_ok().then_some(Claim { index, sequence })
     }
 
     pub fn publish(&self, claim: Claim, value: T) {
@@ -109,7 +130,9 @@ impl<T: Clone> Ring<T> {
             READY => SlotState::Ready,
             _ => SlotState::Error,
         };
-        self.words().map(named).collect()
+        let mut states: Vec<_> = self.words().map(named).collect();
+        states.pop_if(|spare| *spare == SlotState::Empty);
+        states
     }
 
     fn words(&self) -> impl Iterator<Item = u64> {

@@ -3,7 +3,8 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use super::board::{Next, Step};
+use super::Step;
+use super::board::Next;
 use super::ring::Claim;
 use crate::error::{Error, Result};
 use crate::streamer::Shared;

@@ -1,6 +1,7 @@
 //! Device memory: an allocation of its own for what is large, mapped or shared, and a part of a
 //! small block for the rest.
 
+use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
@@ -16,6 +17,7 @@ use crate::DeviceKind;
 use crate::error::{Context, Error, Result};
 
 const BLOCK_SIZE: u64 = 4 << 20;
+const PREFAULT_STEP: usize = 512 << 10;
 
 /// What memory is for, which decides its type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,7 +108,7 @@ impl Memory {
         let mapping = Mapping { start, len };
         // A software driver's memory is the process's own, where small pages cost more than copying.
         if self.device.adapter.kind == DeviceKind::Software {
-            mapping.advise(len, libc::MADV_HUGEPAGE);
+            mapping.advise(0..len, libc::MADV_HUGEPAGE);
         }
         Ok(mapping)
     }
@@ -126,19 +128,22 @@ unsafe impl Sync for Mapping {}
 impl Mapping {
     /// Takes the page faults of the first `len` bytes now, where the kernel can.
     pub fn prefault(&self, len: usize) {
-        self.advise(len, libc::MADV_POPULATE_WRITE);
+        // Each call holds the process's memory map, which a decoder may be waiting to change.
+        for start in (0..len).step_by(PREFAULT_STEP) {
+            self.advise(start..len.min(start + PREFAULT_STEP), libc::MADV_POPULATE_WRITE);
+        }
     }
 
-    fn advise(&self, len: usize, advice: libc::c_int) {
+    fn advise(&self, bytes: Range<usize>, advice: libc::c_int) {
         // SAFETY: this only asks for a number.
         let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-        let skipped = self.start.align_offset(page);
-        let whole_pages = len.min(self.len).saturating_sub(skipped) / page * page;
+        let base = self.start.addr().get();
+        let first = (base + bytes.start).next_multiple_of(page);
+        let end = (base + bytes.end).next_multiple_of(page).min((base + self.len) / page * page);
+        let start = self.start.as_ptr().with_addr(first).cast();
         // SAFETY: the pages are within the mapping, and neither advice changes their contents.
         // A refusal costs only speed.
-        unsafe {
-            libc::madvise(self.start.as_ptr().wrapping_add(skipped).cast(), whole_pages, advice)
-        };
+        unsafe { libc::madvise(start, end.saturating_sub(first), advice) };
     }
 }
 

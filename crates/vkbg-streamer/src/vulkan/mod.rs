@@ -7,7 +7,7 @@
 //!   timeline has passed it. So whatever has no other holder is idle, and may be reused or dropped.
 //! - Every image is in the `GENERAL` layout from its first use. Exports need that layout anyway,
 //!   and reading a texture then never changes it under another reader.
-//! - Copies to and from buffers cover whole levels, which suits any transfer granularity.
+//! - Copies on the upload queue cover whole levels, which suits any transfer granularity.
 //!
 //! Vulkan 1.2 is required. [`BorrowedDevice::EXTENSIONS`](crate::BorrowedDevice::EXTENSIONS)
 //! lists the optional extensions.

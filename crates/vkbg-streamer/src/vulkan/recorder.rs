@@ -144,7 +144,8 @@ impl<'a> Recorder<'a> {
 
     /// Fills a level from tightly packed rows at `offset`, which is a multiple of 16.
     pub fn upload(&mut self, buffer: &Arc<Buffer>, offset: usize, image: &Arc<Image>, level: u32) {
-        let regions = [self.whole_level(buffer, offset, image, level)];
+        let rows = 0..image.spec.level_size(level).height;
+        let regions = [self.region(buffer, offset, image, level, rows)];
         // SAFETY: both objects are kept, and the region lies inside both.
         unsafe {
             self.device.raw.cmd_copy_buffer_to_image(
@@ -157,9 +158,16 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    /// Copies a level into tightly packed rows, for the CPU to read once the fence has signalled.
-    pub fn download(&mut self, image: &Arc<Image>, level: u32, buffer: &Arc<Buffer>) {
-        let regions = [self.whole_level(buffer, 0, image, level)];
+    /// Copies rows of a level, tightly packed, for the CPU to read once the fence has signalled.
+    /// On a transfer-only queue they must be all of its rows.
+    pub fn download(
+        &mut self,
+        image: &Arc<Image>,
+        level: u32,
+        rows: Range<u32>,
+        buffer: &Arc<Buffer>,
+    ) {
+        let regions = [self.region(buffer, 0, image, level, rows)];
         // SAFETY: both objects are kept, and the region lies inside both.
         unsafe {
             self.device.raw.cmd_copy_image_to_buffer(
@@ -173,22 +181,25 @@ impl<'a> Recorder<'a> {
         self.memory_barrier(vk::PipelineStageFlags::HOST, vk::AccessFlags::HOST_READ);
     }
 
-    fn whole_level(
+    fn region(
         &mut self,
         buffer: &Arc<Buffer>,
         offset: usize,
         image: &Arc<Image>,
         level: u32,
+        rows: Range<u32>,
     ) -> vk::BufferImageCopy {
-        assert!(
-            level < image.spec.levels && offset + image.spec.level_bytes(level) <= buffer.len()
-        );
+        let Size { width, height } = image.spec.level_size(level);
+        let area = Area { x: 0, y: rows.start, size: Size::new(width, rows.end - rows.start) };
+        assert!(level < image.spec.levels && rows.end <= height);
+        assert!(offset + image.spec.texels.bytes(area.size) <= buffer.len());
         self.keep(buffer);
         self.keep(image);
         vk::BufferImageCopy::default()
             .buffer_offset(offset as u64)
             .image_subresource(layer(level))
-            .image_extent(extent(image.spec.level_size(level)))
+            .image_offset(area.corners()[0])
+            .image_extent(extent(area.size))
     }
 
     /// Copies `area` to `(x, y)` in an image of the same format, or elsewhere in the same image.

@@ -86,6 +86,17 @@ fn a_lost_device_fails_everything_and_a_new_one_works() {
 }
 
 #[test]
+fn bands_end_at_their_first_error() {
+    isolated(Gpu::Discrete, &[("DISCRETE_OOM_AT", "4")], || {
+        let streamer = open();
+        let texture = load(&streamer, Request::prepared(pixels(&Picture::pattern(1024, 1024, 1))));
+        let texture = texture.unwrap();
+        let bands: Vec<_> = streamer.read_in_bands(&texture).collect();
+        assert!(matches!(bands[..], [Ok(_), Err(Error::OutOfMemory { .. })]), "{bands:?}");
+    });
+}
+
+#[test]
 fn work_in_flight_when_the_device_is_lost_is_answered() {
     with_a_loss(&[("DISCRETE_DELAY_MS", "1000"), ("DISCRETE_LOSE_AT", "4")], || {
         let streamer = open();

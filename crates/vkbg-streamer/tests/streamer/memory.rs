@@ -92,8 +92,8 @@ fn after_reserve_a_load_and_its_readback_allocate_nothing() {
         streamer.reserve(Size::new(1024, 1024), Format::Rgba8, true).unwrap();
         let allocations = discrete_log().count("allocate");
         let texture = load(&streamer, large(4, 255)).unwrap();
-        let mapped = streamer.read_back(&texture).unwrap().wait().unwrap();
-        assert!(mapped.bytes().iter().all(|&byte| byte == 255));
+        let mut bands = streamer.read_in_bands(&texture);
+        assert!(bands.all(|band| band.unwrap().bytes().iter().all(|&byte| byte == 255)));
         assert_eq!(discrete_log().count("allocate"), allocations);
     });
 }
@@ -130,7 +130,7 @@ fn switches() -> Vec<String> {
 fn no_thread_wakes_while_idle_and_none_outlives_the_streamer() {
     // Validation starts threads, which would take the name of the streamer's that started them.
     isolated(Gpu::Unvalidated, &[], || {
-        let (streamer, folder) = (open(), Folder::new());
+        let (streamer, folder) = (open_with(|options| options.decoders = 1), Folder::new());
         let path = folder.save("a.png", &numbered(1));
         // Some stay in line behind the full ring, which is idle too.
         (0..20).for_each(|_| _ = streamer.request_load(&path, Size::NATIVE, Mode::Cover));

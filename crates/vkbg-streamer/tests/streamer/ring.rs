@@ -3,13 +3,14 @@
 use std::sync::mpsc::channel;
 
 use vkbg_streamer::SlotState::{Empty, Ready};
-use vkbg_streamer::{Error, Mode, Size, Streamer};
+use vkbg_streamer::{Error, Mode, Request, Size, Streamer};
 use vkbg_testkit::{Gpu, PATIENCE, isolated, wait_until};
 
 use crate::support::*;
 
 fn with_streamer(body: impl FnOnce(&Streamer)) {
-    isolated(Gpu::Discrete, &[], || body(&open()));
+    // With one decoder, files reach the ring in order.
+    isolated(Gpu::Discrete, &[], || body(&open_with(|options| options.decoders = 1)));
 }
 
 fn wait_until_full(streamer: &Streamer) {
@@ -26,6 +27,35 @@ fn a_full_ring_makes_requests_wait_and_drops_none() {
 
         for (&request, seed) in requests.iter().zip(0..) {
             read(streamer, &take(streamer, request).unwrap()).assert_matches(&numbered(seed), 0);
+        }
+        assert_eq!(streamer.slot_states(), [Empty; 3]);
+    });
+}
+
+#[test]
+fn requests_are_taken_in_order_though_later_ones_filled_the_ring() {
+    with_streamer(|streamer| {
+        let (gate, slow) = hanging(0);
+        let slow = streamer.request(slow);
+        let gate = gate.reached();
+        let held = hold_uploads(streamer);
+        let flood: Vec<_> = (0..12).map(|seed| streamer.request(small(seed))).collect();
+        // These are not even read while so many wait for a slot.
+        let unread = [1, 2].map(|seed| {
+            streamer.request(Request::produced(move |_| Ok(pixels(&numbered(seed)))).priority(-1))
+        });
+        let urgent: Vec<_> =
+            (0..15).map(|seed| streamer.request(small(seed).priority(1))).collect();
+        drop(held);
+        wait_until_full(streamer);
+        drop(gate);
+
+        wait_until("the spare slot", || streamer.slot_states() == [Ready; 4]);
+        for (requests, first_seed) in [(&[slow][..], 0), (&flood, 0), (&unread, 1), (&urgent, 0)] {
+            for (&request, seed) in requests.iter().zip(first_seed..) {
+                read(streamer, &take(streamer, request).unwrap())
+                    .assert_matches(&numbered(seed), 0);
+            }
         }
         assert_eq!(streamer.slot_states(), [Empty; 3]);
     });

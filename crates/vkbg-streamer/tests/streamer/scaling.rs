@@ -57,6 +57,25 @@ fn each_part_of_a_span_matches_the_cpu() {
     });
 }
 
+/// Extreme shapes, where rounding could leave a gap or reach outside an image.
+#[test]
+fn odd_shapes_cover_the_same_pixels_as_on_the_cpu() {
+    isolated(Gpu::Discrete, &[("DISCRETE_MAX_IMAGE", "2048")], || {
+        let (streamer, folder) = (open(), Folder::new());
+        for (width, height) in [(1, 1), (2, 3), (1, 997), (2047, 2), (130, 127)] {
+            let path = folder.save(
+                &format!("{width}x{height}.png"),
+                &Picture::solid(width, height, [200, 0, 50]),
+            );
+            for (width, height) in [(1, 1), (3, 500), (1366, 1), (65, 64)] {
+                for mode in MODES {
+                    compare(&streamer, &path, Fit::new(Size::new(width, height), mode));
+                }
+            }
+        }
+    });
+}
+
 #[test]
 fn the_picture_crosses_from_the_transfer_queue_to_the_graphics_queue() {
     isolated(Gpu::Discrete, &DELAY, || {

@@ -1,6 +1,8 @@
 //! The way from a file to a texture, on GPUs with each kind of queue.
 
-use vkbg_streamer::{DeviceChoice, Error, Mode, Options, QueueKind, Size, Streamer, Verdict};
+use vkbg_streamer::{
+    DeviceChoice, Error, Mode, Options, QueueKind, Request, Size, Streamer, Verdict,
+};
 use vkbg_testkit::{Gpu, Picture, discrete_log, isolated, wait_for, wait_until};
 
 use crate::support::*;
@@ -78,6 +80,21 @@ fn a_readback_is_polled_without_waiting() {
         drop(texture);
         let mapped = wait_for("the readback", || readback.try_map().unwrap());
         picture(&mapped).assert_matches(&numbered(1), 0);
+    });
+}
+
+#[test]
+fn bands_add_up_to_the_picture() {
+    isolated(Gpu::Discrete, &[("DISCRETE_DELAY_MS", "50"), ("DISCRETE_GRANULARITY", "0")], || {
+        let streamer = open();
+        for (width, height, bands) in [(1366, 701, 4), (3, 1, 1)] {
+            let pixels = pixels(&Picture::pattern(width, height, 1));
+            let texture = load(&streamer, Request::prepared(pixels.clone())).unwrap();
+            let found = streamer.read_in_bands(&texture).map(|band| band.unwrap().bytes().to_vec());
+            let found: Vec<_> = found.collect();
+            assert_eq!(found.len(), bands);
+            assert!(found.concat() == bytes(&pixels));
+        }
     });
 }
 
