@@ -19,6 +19,10 @@ use crate::streamer::Shared;
 use crate::thread::Worker;
 use crate::upload::{Content, Target, Upload};
 
+/// Jobs past this many keep their slots, so that a flood of them waits for the ring, unread, and
+/// not here with its pictures in GPU memory.
+const MAX_BACKLOG: usize = 8;
+
 pub(crate) struct Scheduler {
     budget: Duration,
     state: Mutex<State>,
@@ -28,6 +32,8 @@ pub(crate) struct Scheduler {
 #[derive(Default)]
 struct State {
     arrivals: Vec<Task>,
+    /// The tasks that the worker has taken over.
+    taken: usize,
     uploading: bool,
     closed: bool,
     worker: Option<Worker>,
@@ -55,9 +61,11 @@ impl Scheduler {
     }
 
     pub(super) fn add(shared: &Arc<Shared>, mut ticket: Ticket, order: Order) {
-        // A long job must not keep uploads out of the ring. It claims a slot again when it is done.
-        ticket.release_slot();
         let mut state = shared.scheduler.state.lock();
+        if state.taken + state.arrivals.len() < MAX_BACKLOG {
+            // A long job must not keep uploads out of the ring. It claims a slot again when done.
+            ticket.release_slot();
+        }
         if state.worker.is_none() && !state.closed {
             let shared = shared.clone();
             match Worker::spawn("vkbg-passes", move || run(&shared)) {
@@ -82,10 +90,12 @@ impl Scheduler {
     /// Sleeps until a strip may start, and adds new tasks to `tasks`. False once it is closed.
     fn wait_for_turn(&self, tasks: &mut Vec<Task>) -> bool {
         let mut state = self.state.lock();
+        state.taken = tasks.len();
         self.changed.wait_while(&mut state, |state| {
             !state.closed && (state.uploading || tasks.is_empty() && state.arrivals.is_empty())
         });
         tasks.append(&mut state.arrivals);
+        state.taken = tasks.len();
         !state.closed
     }
 }

@@ -38,7 +38,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
             }
         }
         add(min(u32(srgb_encode(vec3f(luminance)).x * 16.0), 15u), HISTOGRAM_ROW, 1u);
-        let bytes = vec3u(color * 255.0 + 0.5);
+        // An imported texture may hold NaN, which must not lead outside the table.
+        let bytes = min(vec3u(color * 255.0 + 0.5), vec3u(255u));
         let cell = dot(bytes >> vec3u(5u), vec3u(64u, 8u, 1u));
         add(cell, 0u, 1u);
         add(cell, 1u, bytes.r);

@@ -125,6 +125,23 @@ fn a_small_bright_sun_leaves_no_speckles() {
 }
 
 #[test]
+fn a_lobe_too_narrow_for_any_grid_keeps_its_tails() {
+    isolated(Gpu::Lavapipe, &[], || {
+        let (streamer, folder, size) = (open(), Folder::new(), Size::new(256, 128));
+        let source =
+            Map::from_pixels(size, |x, y| [if (x, y) == (70, 50) { 49152.0 } else { 0.0 }; 3]);
+        let (map, sun) =
+            (make(&streamer, &source.save(&folder), size, specular(0.05)), direction(size, 70, 50));
+        let expected = source.brute_force(0.05);
+        // Nearer than this, a sun as large as a pixel is not a point.
+        for (x, y) in positions(size).filter(|&(x, y)| dot(direction(size, x, y), sun) < 0.98) {
+            let (got, want) = (map.at(x, y)[0], expected(direction(size, x, y))[0]);
+            assert!((got - want).abs() < 0.1 * (want + 0.01), "{got} is not {want} at {x},{y}");
+        }
+    });
+}
+
+#[test]
 fn a_sun_keeps_its_energy_when_the_lobe_is_narrower_than_a_pixel() {
     isolated(Gpu::Lavapipe, &[], || {
         let (streamer, folder) = (open(), Folder::new());

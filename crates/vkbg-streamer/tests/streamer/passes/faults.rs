@@ -1,4 +1,4 @@
-//! A lost device or a failed allocation, at each point of the passes: an error, and no leak.
+//! A lost device or a failed allocation at each point of the passes, and a missing queue.
 
 use std::time::Duration;
 
@@ -8,6 +8,7 @@ use vkbg_testkit::discrete_log;
 use super::blur::blurred;
 use super::*;
 use crate::faults::{assert_all_given_back, with_a_loss};
+use crate::renderer::Renderer;
 
 /// What [`every_pass`] submits and allocates. A test below keeps these true.
 const SUBMITS: usize = 7;
@@ -66,5 +67,23 @@ fn a_loss_between_strips_fails_every_job() {
             assert!(matches!(job.wait(), Err(Error::DeviceLost)));
         }
         assert_all_given_back(streamer);
+    });
+}
+
+#[test]
+fn with_no_graphics_queue_the_cpu_blurs_and_the_rest_say_why_not() {
+    isolated(Gpu::Discrete, &[], || {
+        let renderer = Renderer::new();
+        let streamer = renderer.lend(|_| ()).unwrap();
+        let request = Request::new(Source::Builtin, blurred(Size::new(40, 40), Mode::Cover, 9.0));
+        let picture = load(&streamer, request).unwrap();
+        for error in [
+            streamer.statistics(&picture).unwrap_err(),
+            streamer.transition(&picture, &picture, Blend::Fade, Vec::new()).unwrap_err(),
+            load(&streamer, small(1).environment(Environment::Irradiance)).unwrap_err(),
+        ] {
+            assert_eq!(error.to_string(), "this needs a graphics queue, and none was lent");
+        }
+        assert_eq!(discrete_log().count("submit graphics"), 0);
     });
 }

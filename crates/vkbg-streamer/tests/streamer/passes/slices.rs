@@ -4,7 +4,7 @@ use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
-use vkbg_streamer::{Environment, Error, Request, Sequence};
+use vkbg_streamer::{Environment, Error, Request, Sequence, SlotState};
 use vkbg_testkit::{PATIENCE, discrete_log, wait_until};
 
 use super::blur::blurred;
@@ -121,6 +121,25 @@ fn uploads_go_first() {
         assert!(stepper.strips.recv_timeout(Duration::from_millis(200)).is_err());
         drop(upload);
         stepper.held();
+    });
+}
+
+#[test]
+fn a_flood_of_jobs_waits_for_the_ring_and_all_are_done() {
+    isolated(Gpu::Discrete, &[], || {
+        let (streamer, stepper) = (row_by_row(), Stepper::new());
+        let mut waiting: Vec<_> = (0..20).map(|_| streamer.request(blur(2))).collect();
+        let uploads = || discrete_log().count("submit transfer");
+        wait_until("the backlog and the ring to fill", || uploads() >= 9);
+        // A request that is awaited needs no slot, so the upload worker has had its chance.
+        load(&streamer, small(0)).unwrap();
+        assert_eq!((uploads(), streamer.slot_states()), (10, vec![SlotState::Loading]));
+
+        drop(stepper);
+        wait_until("every job", || {
+            waiting.retain(|&sequence| streamer.take(sequence).unwrap().is_none());
+            waiting.is_empty()
+        });
     });
 }
 

@@ -1,6 +1,6 @@
 //! Statistics from the GPU, against known values and against the CPU's.
 
-use vkbg_streamer::{Color, Error, Request, Size, Statistics};
+use vkbg_streamer::{BlockFormat, Color, Error, Request, Size, Statistics};
 use vkbg_testkit::{Gpu, Picture, isolated, wait_for};
 
 use super::sky::Map;
@@ -79,6 +79,29 @@ fn a_thin_bright_light_counts_in_the_mean() {
         let texture = load(&streamer, Request::prepared(sky.prepared())).unwrap();
         let mean = streamer.statistics(&texture).unwrap().wait().unwrap().mean_luminance;
         assert!((mean - 4.0).abs() < 0.02, "{mean}");
+    });
+}
+
+#[test]
+fn a_texture_with_levels_is_measured_by_its_largest() {
+    isolated(Gpu::Discrete, &[], || {
+        let (streamer, pixels) = (open(), pixels(&Picture::checkerboard(200, 200)));
+        let chain = streamer.request_progressive(Request::prepared(pixels.clone())).unwrap();
+        let measured = streamer.statistics(&chain.wait().unwrap()).unwrap().wait().unwrap();
+        assert_alike(&measured, &Statistics::of(&pixels));
+    });
+}
+
+#[test]
+fn a_compressed_texture_is_measured_as_it_is() {
+    isolated(Gpu::Discrete, &[], || {
+        let (streamer, folder) = (open(), Folder::new());
+        let red = crate::formats::save_dds(&folder, BlockFormat::Bc7, 98);
+        let texture =
+            take(&streamer, streamer.request_load(red, Size::NATIVE, Mode::Cover)).unwrap();
+        assert_eq!(texture.compression(), Some(BlockFormat::Bc7));
+        let measured = streamer.statistics(&texture).unwrap().wait().unwrap();
+        assert_eq!(measured.dominant, [(Color::new(255, 0, 0), 1.0)]);
     });
 }
 
