@@ -1,5 +1,6 @@
 //! Tests of the real binary, a module for each topic. `docs/testing.md` describes the fixtures.
 
+mod cache_faults;
 mod commands;
 mod config;
 mod consumer_faults;
