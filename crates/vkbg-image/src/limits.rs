@@ -50,7 +50,7 @@ pub(crate) fn check_decoded(size: Size, bytes_per_pixel: usize) -> Result<(), Er
 }
 
 pub(crate) fn check_held(bytes: u64) -> Result<(), ErrorKind> {
-    check(bytes, MAX_DECODED_BYTES, "bytes of pixels for a file that must be decoded whole")
+    check(bytes, MAX_DECODED_BYTES, "bytes of pixels held at once")
 }
 
 pub(crate) fn check_output(size: Size) -> Result<(), ErrorKind> {

@@ -172,7 +172,7 @@ impl Prepared {
     fn halve<P: crate::pixel::Pixel>(&self, read: impl Fn(usize, &mut [P])) -> Result<Image<P>> {
         let mut half = Image::new(self.size.mip(1))?;
         let mut resampler =
-            Resampler::new(self.size, Region::whole(self.size), half.size(), Filter::Area);
+            Resampler::new(self.size, Region::whole(self.size), half.size(), Filter::Area)?;
         let mut row = vec![P::zeroed(); self.size.width as usize];
         for y in resampler.rows() {
             read(y, &mut row);

@@ -18,17 +18,20 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    /// Measures a picture, from a few hundred of its rows.
+    /// Measures a picture, from a grid of a few hundred rows and columns.
     pub fn of(picture: &Prepared) -> Self {
         let (decode, encode) = (srgb::Curve::new(srgb::decode), srgb::Curve::new(srgb::encode));
         let size = picture.size();
         let (mut light, mut histogram, mut colors) = (0.0, [0; 16], [[0; 4]; 512]);
         let mut row = vec![[0.0; 4]; size.width as usize];
-        // An odd step sees both kinds of row in a fine pattern.
-        let step = (size.height as usize / 256) | 1;
-        for y in (step / 2..size.height as usize).step_by(step) {
+        // An odd step sees both kinds of line in a fine pattern.
+        let lines = |side: u32| {
+            let step = (side as usize / 320) | 1;
+            (step / 2..side as usize).step_by(step)
+        };
+        for y in lines(size.height) {
             picture.read_row(y, &mut row);
-            for &pixel in &row {
+            for pixel in lines(size.width).map(|x| row[x]) {
                 let (linear, encoded) = match picture.format().is_linear() {
                     true => (pixel, encode.apply(pixel)),
                     false => (decode.apply(pixel), pixel),

@@ -140,6 +140,13 @@ impl JxlParallelRunner for Threads {
 
 impl From<jxl::error::Error> for ErrorKind {
     fn from(error: jxl::error::Error) -> Self {
-        Self::damaged(error)
+        let too_large = match error {
+            jxl::error::Error::ImageSizeTooLarge(width, height) => {
+                let side = |side| u32::try_from(side).unwrap_or(u32::MAX);
+                limits::check_image(Size::new(side(width), side(height))).err()
+            }
+            _ => None,
+        };
+        too_large.unwrap_or_else(|| Self::damaged(error))
     }
 }

@@ -12,6 +12,9 @@ use crate::{ErrorKind, Size, buffer::Buffer, color::Space, error::Result, limits
 
 type Reader = png::Reader<BufReader<File>>;
 
+/// How much of a file's end is searched for EXIF. Cameras write at most 64 KiB of it.
+const TAIL_BYTES: u64 = 68 << 10;
+
 pub(super) fn open(input: Input) -> Result<(Header, Decode)> {
     let mut decoder = png::Decoder::new(input.reader()?);
     decoder.set_transformations(Transformations::EXPAND);
@@ -39,8 +42,26 @@ pub(super) fn open(input: Input) -> Result<(Header, Decode)> {
         (None, Some(icc)) => Space::from_icc(icc),
         (None, None) => Space::Srgb,
     };
-    header.orientation = info.exif_metadata.as_deref().map(exif_orientation).unwrap_or_default();
+    header.orientation = match &info.exif_metadata {
+        Some(exif) => exif_orientation(exif),
+        None => {
+            let tail = input.read(input.len().saturating_sub(TAIL_BYTES)..input.len())?;
+            find_exif(&tail).map(exif_orientation).unwrap_or_default()
+        }
+    };
     Ok((header, Box::new(move |sink| decode(&input, reader, layout, sink))))
+}
+
+/// ImageMagick puts EXIF after the pixels, which is too late to read it in passing. The checksum
+/// tells its chunk from chance.
+fn find_exif(tail: &[u8]) -> Option<&[u8]> {
+    tail.array_windows().enumerate().find_map(
+        |(at, &[a, b, c, d, ref name @ ..]): (_, &[u8; 8])| {
+            let length = (name == b"eXIf").then(|| u32::from_be_bytes([a, b, c, d]) as usize)?;
+            let (chunk, rest) = tail[at + 4..].split_at_checked(length.checked_add(4)?)?;
+            rest.starts_with(&crc32fast::hash(chunk).to_be_bytes()).then(|| &chunk[4..])
+        },
+    )
 }
 
 fn decode(input: &Input, mut reader: Reader, layout: Layout, sink: Sink<'_>) -> Result<()> {

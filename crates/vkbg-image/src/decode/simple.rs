@@ -9,10 +9,20 @@ use super::{Channels, Decode, Header, Input, Layout, Sample, Sink};
 use crate::{ErrorKind, Size, buffer::Buffer, color::Space, error::Result, limits};
 
 pub(super) fn open_bmp(input: Input) -> Result<(Header, Decode)> {
+    // The codecs for BMP and QOI have limits of their own, and call a file past them damaged.
+    if let Ok(fields) = input.array::<12>(14) {
+        let field = |i: usize| i32::from_le_bytes(fields.as_chunks().0[i]).unsigned_abs();
+        // The oldest header, of 12 bytes, has smaller fields.
+        if field(0) > 12 {
+            limits::check_decoded(Size::new(field(1), field(2)), 3)?;
+        }
+    }
     open(BmpDecoder::new(input.reader()?)?)
 }
 
 pub(super) fn open_qoi(input: Input) -> Result<(Header, Decode)> {
+    let side = |offset| input.array(offset).map(u32::from_be_bytes);
+    limits::check_decoded(Size::new(side(4)?, side(8)?), 3)?;
     open(QoiDecoder::new(input.reader()?)?)
 }
 

@@ -101,7 +101,7 @@ impl<P: Expand> Consumer for Gatherer<'_, P> {
         let mut scaled = Vec::new();
         for part in &self.parts {
             let resampler =
-                Resampler::new(layout.size, layout.locate(part.source), part.size, filter);
+                Resampler::new(layout.size, layout.locate(part.source), part.size, filter)?;
             scaled.push((resampler, Image::new(part.size)?));
         }
         let rows = scaled.iter().map(|(resampler, _)| resampler.rows());

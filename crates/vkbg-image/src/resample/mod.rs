@@ -10,14 +10,14 @@ use std::ops::Range;
 
 pub(crate) use filter::{Filter, Taps};
 
-use crate::{Region, Size, pixel::Pixel};
+use crate::{Region, Size, buffer::Image, error::Result, limits, pixel::Pixel};
 
 /// Scales a part of a source image, row by row.
 pub(crate) struct Resampler<P: Pixel> {
     across: Taps<P::Weight>,
     down: Taps<P::Weight>,
     /// The latest rows, filtered across. Row `y` is at `y % depth`.
-    ring: Vec<P>,
+    ring: Image<P>,
     depth: usize,
     out: Vec<P>,
     /// The next row to make.
@@ -26,12 +26,14 @@ pub(crate) struct Resampler<P: Pixel> {
 
 impl<P: Pixel> Resampler<P> {
     /// Scales `part` of an image of size `source` to size `to`.
-    pub fn new(source: Size, part: Region, to: Size, filter: Filter) -> Self {
+    pub fn new(source: Size, part: Region, to: Size, filter: Filter) -> Result<Self> {
         let across = Taps::new::<P>(filter, source.width, part.x, part.width, to.width, 4);
         let down = Taps::new::<P>(filter, source.height, part.y, part.height, to.height, 2);
-        let (width, depth) = (to.width as usize, down.count());
-        let row = || vec![P::zeroed(); width];
-        Self { ring: row().repeat(depth), out: row(), across, down, depth, next: 0 }
+        let depth = down.count();
+        // Only a tall image squeezed into a few very wide rows comes near this.
+        limits::check_held(u64::from(to.width) * (depth * size_of::<P>()) as u64)?;
+        let ring = Image::new(Size::new(to.width, depth as u32))?;
+        Ok(Self { out: vec![P::zeroed(); ring.width()], ring, across, down, depth, next: 0 })
     }
 
     /// The source rows that it must be given.
@@ -46,8 +48,7 @@ impl<P: Pixel> Resampler<P> {
         if !needed.contains(&y) {
             return;
         }
-        let width = self.out.len();
-        let slot = &mut self.ring[y % self.depth * width..][..width];
+        let slot = self.ring.row_mut(y % self.depth);
         let filtered = if self.across.is_copy() {
             &row[self.across.reach()]
         } else {
@@ -64,9 +65,8 @@ impl<P: Pixel> Resampler<P> {
             && (start + self.depth).min(needed.end) <= y + 1
         {
             // A slot that holds no row of this window has weight 0.
-            let rows: Vec<&[P]> = (start..start + self.depth)
-                .map(|y| &self.ring[y % self.depth * width..][..width])
-                .collect();
+            let rows: Vec<&[P]> =
+                (start..start + self.depth).map(|y| self.ring.row(y % self.depth)).collect();
             P::filter_down(&rows, weights, &mut self.out);
             emit(self.next, &self.out);
             self.next += 1;

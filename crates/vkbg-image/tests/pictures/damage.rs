@@ -70,13 +70,19 @@ fn limits_are_found_in_the_header_and_named() {
         file[29..33].copy_from_slice(&checksum.to_be_bytes());
         file
     };
-    let qoi = [&b"qoif"[..], &19_000u32.to_be_bytes().repeat(2), &[4, 0], &[0; 8]].concat();
+    let qoi = |side: u32| [&b"qoif"[..], &side.to_be_bytes().repeat(2), &[4, 0], &[0; 8]].concat();
+    let bmp =
+        [&b"BM"[..], &[0; 12], [40, 99_999, -99_999].map(i32::to_le_bytes).as_flattened()].concat();
+    let radiance = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n\n-Y 20000 +X 20000\n".to_vec();
     let cases = [
         (jpeg, "limit of 1073741824 pixels"),
         (png(100_000, 100_000, 0), "limit of 1073741824 pixels"),
         (png(300_000, 1, 0), "limit of 262144 pixels on a side"),
-        (png(20_000, 20_000, 1), "decoded whole"),
-        (qoi, "decoded whole"),
+        (png(20_000, 20_000, 1), "held at once"),
+        (qoi(18_000), "held at once"),
+        (qoi(99_999), "limit of 1073741824 pixels"),
+        (bmp, "limit of 1073741824 pixels"),
+        (radiance, "held at once"),
         (dds(Size::new(65_536, 65_536), 71, &[vec![0; 8]]), "limit of 1073741824 pixels"),
     ];
     for (content, limit) in cases {

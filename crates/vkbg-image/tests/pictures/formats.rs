@@ -57,6 +57,15 @@ fn orientation_applies_in_every_container() {
 }
 
 #[test]
+fn png_orientation_may_follow_the_pixels() {
+    let picture = Picture::waves(48, 30);
+    let mut content = png(&picture);
+    let end = content.len() - 12;
+    content.splice(end..end, png_chunk(b"eXIf", &exif(6)));
+    decode(&content).assert_like(&picture.oriented(6), 0.0);
+}
+
+#[test]
 fn png_of_every_colour_type_and_depth() {
     let two = |color, bits, chunks: &[([u8; 4], &[u8])], data: &[u8]| {
         decode(&png_of(png_info(Size::new(2, 1), color, bits), chunks, data)).pixels
@@ -85,19 +94,19 @@ fn png_of_every_colour_type_and_depth() {
     assert_eq!(decode(&png_of(indexed, &[], &[0x01])).pixels, [[1, 2, 3], [4, 5, 6]]);
 }
 
+fn png_chunk(name: &[u8], body: &[u8]) -> Vec<u8> {
+    let (length, named) = (body.len() as u32, [name, body].concat());
+    [&length.to_be_bytes(), &named[..], &crc32fast::hash(&named).to_be_bytes()].concat()
+}
+
 #[test]
 fn interlaced_png() {
-    let chunk = |name: &[u8], body: &[u8]| {
-        let named = [name, body].concat();
-        [&(body.len() as u32).to_be_bytes(), &named[..], &crc32fast::hash(&named).to_be_bytes()]
-            .concat()
-    };
     // Of a 2x2 image, the passes hold the first pixel, the second, then the bottom row.
     let mut passes = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
     passes.write_all(&[0, 10, 0, 20, 0, 30, 40]).unwrap();
-    let header = chunk(b"IHDR", &[0, 0, 0, 2, 0, 0, 0, 2, 8, 0, 0, 0, 1]);
-    let pixels = chunk(b"IDAT", &passes.finish().unwrap());
-    let content = [b"\x89PNG\r\n\x1a\n".to_vec(), header, pixels, chunk(b"IEND", &[])].concat();
+    let header = png_chunk(b"IHDR", &[0, 0, 0, 2, 0, 0, 0, 2, 8, 0, 0, 0, 1]);
+    let pixels = png_chunk(b"IDAT", &passes.finish().unwrap());
+    let content = [b"\x89PNG\r\n\x1a\n".to_vec(), header, pixels, png_chunk(b"IEND", &[])].concat();
     assert_eq!(decode(&content).pixels, [10, 20, 30, 40].map(|grey| [grey; 3]));
 }
 

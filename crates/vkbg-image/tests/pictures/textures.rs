@@ -70,3 +70,12 @@ fn reversed_and_float_texels() {
         prepare(&ktx2(one, 97, false, &[], &[halves]), &with(native(), |fit| fit.format = None));
     assert_eq!(light(&prepared.unwrap()), [[8.0, 0.5, 0.0, 1.0]]);
 }
+
+#[test]
+fn bc6h_is_hdr() {
+    // Mode 11, with both ends of red at their largest.
+    let block: u128 = 3 | 0x3ff << 5 | 0x3ff << 35;
+    let content = dds(Size::new(4, 4), 95, &[block.to_le_bytes().to_vec()]);
+    let prepared = prepare(&content, &with(native(), |fit| fit.format = None)).unwrap();
+    assert_eq!(light(&prepared), [[65_504.0, 0.0, 0.0, 1.0]; 16]);
+}

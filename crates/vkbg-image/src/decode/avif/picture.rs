@@ -25,6 +25,10 @@ pub(super) struct Picture {
 impl Picture {
     /// Decodes a picture that must cover `size`. The container's tags win over the stream's.
     pub fn decode(coded: &[u8], size: Size, nclx: Option<NclxColr>) -> Result<Self> {
+        // The decoder would complain about this on stderr.
+        if coded.is_empty() {
+            return Err(ErrorKind::truncated());
+        }
         let mut settings = Settings::new();
         // A panic on one of the decoder's own threads would leave this one waiting for ever.
         settings.set_n_threads(1);
