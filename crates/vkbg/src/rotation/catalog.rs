@@ -22,6 +22,8 @@ const SETTLE: Duration = Duration::from_millis(100);
 const QUICK: Duration = Duration::from_millis(100);
 /// A scan that has taken this long may never end.
 const HUNG: Duration = Duration::from_secs(10);
+/// Dropping a library of this many pictures frees enough memory to be worth handing back.
+const LARGE: usize = 5000;
 
 /// What is known about the pictures on disk.
 #[derive(Default)]
@@ -189,7 +191,9 @@ impl Catalog {
                 |path: &PathBuf| self.in_use.contains(path) && library.stamp(path).is_none();
             self.failed.retain(|path| !differs(path) || is_missed(path));
         }
-        shelf.library = Some(library);
+        if shelf.library.replace(library).is_some_and(|old| old.entries().len() > LARGE) {
+            crate::process::release_heap();
+        }
         shelf.changes = watch.listen();
         (shelf.blind, shelf.troubles) = (blind, troubles);
     }

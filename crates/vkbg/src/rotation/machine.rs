@@ -117,6 +117,11 @@ impl Rotation {
         self.paused = paused;
     }
 
+    /// Whether `paths` are the ones that it was last configured with.
+    pub fn is_configured_for<'a>(&self, paths: impl Iterator<Item = &'a PathBuf>) -> bool {
+        self.configured == hash::of_paths(paths)
+    }
+
     /// Follows the config's paths. If they have changed, a picture from elsewhere goes at once.
     pub fn configure<'a>(&mut self, paths: impl Iterator<Item = &'a PathBuf> + Clone) {
         let configured = hash::of_paths(paths.clone());

@@ -27,6 +27,8 @@ impl Roster {
             sections.contains(&seat.section.as_deref())
                 && (seat.output.is_none() || seat.detached != independent)
         });
+        // New paths are for all the outputs that share them, whatever one was told before.
+        self.rejoin(|seat| !seat.rotation.is_configured_for(seat.playlist(config).all_paths()));
         for section in sections {
             if self.find(section, None).is_none() {
                 // A new section carries on from the picture that its outputs had.

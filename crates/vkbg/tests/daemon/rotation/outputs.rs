@@ -79,6 +79,16 @@ fn an_output_steered_alone_rejoins_when_its_turn_is_up() {
 }
 
 #[test]
+fn an_output_steered_alone_rejoins_when_the_path_changes() {
+    let (desk, _daemon) = two_screens("");
+    desk.paint("other/7.png", 7);
+    desk.paint("other/8.png", 8);
+    assert_eq!(after(&desk, "set chosen.png --output B"), [1, 9]);
+    desk.home.write_config("[background]\npath = '~/other'\norder = 'name'");
+    assert_eq!(after(&desk, "reload"), [7, 7]);
+}
+
+#[test]
 fn an_output_paused_alone_stays_while_the_others_turn() {
     let (desk, _daemon) = two_screens("");
     desk.after("pause --output B");
