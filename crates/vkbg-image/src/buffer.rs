@@ -1,7 +1,7 @@
 //! Memory for whole pictures and files.
 //!
-//! Big buffers are mapped from the kernel on huge pages. Touching them then costs a few faults
-//! instead of thousands, and dropping them gives the memory back whatever the allocator does.
+//! Buffers are mapped from the kernel, so dropping one gives its memory back whatever the
+//! allocator does.
 
 use std::{
     marker::PhantomData,
@@ -16,6 +16,12 @@ use crate::{ErrorKind, Size, error::Result};
 
 const HUGE_PAGE: usize = 2 << 20;
 
+/// Buffers this large go on huge pages, which take a few faults instead of many thousands.
+///
+/// A frame does not. It would gain a few milliseconds at best, and lose twenty in a virtual
+/// machine that hands its free huge pages back to the host.
+const HUGE_BUFFER: usize = 48 << 20;
+
 /// Zeroed bytes, aligned for any pixel type.
 pub(crate) struct Buffer {
     map: MmapMut,
@@ -25,7 +31,7 @@ pub(crate) struct Buffer {
 
 impl Buffer {
     pub fn new(len: usize) -> Result<Self> {
-        let huge = len >= HUGE_PAGE;
+        let huge = len >= HUGE_BUFFER;
         // Huge pages need aligned addresses. The spare part is never touched, so it is free.
         let mapped = if huge { len.next_multiple_of(HUGE_PAGE) + HUGE_PAGE } else { len.max(1) };
         let map = MmapMut::map_anon(mapped).map_err(|_| ErrorKind::OutOfMemory(len))?;

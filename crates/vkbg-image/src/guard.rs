@@ -96,7 +96,7 @@ pub(crate) fn split<T: Send, U: Send>(
     row: usize,
     work: impl Fn(usize, &mut [T]) -> U + Sync,
 ) -> Vec<U> {
-    // One huge page, so that two threads seldom wait for the same fault.
+    // What one page table maps, so that two threads seldom wait for each other in a fault.
     const RUN_BYTES: usize = 2 << 20;
     let rows = (RUN_BYTES / (row * size_of::<T>())).max(1);
     map(items.chunks_mut(rows * row).enumerate(), |(index, run)| work(index * rows, run))

@@ -1,6 +1,6 @@
 //! A fitted picture that only waits to be written out.
 
-use std::{fmt, sync::Arc};
+use std::{fmt, io, sync::Arc};
 
 use crate::{
     Error, ErrorKind, Format, Region, Size,
@@ -116,12 +116,29 @@ impl Prepared {
         });
     }
 
+    /// Writes the pixels to a stream in tight rows. For a new file in memory, that is quicker than
+    /// mapping it.
+    pub fn write_to(&self, out: &mut impl io::Write) -> io::Result<()> {
+        if let Pixels::Packed(bytes) = &*self.pixels {
+            return out.write_all(bytes);
+        }
+        // A piece stays in the processor's cache between being converted and being written.
+        let (stride, height) = (self.row_bytes(), self.size.height as usize);
+        let rows = (256usize << 10).div_ceil(stride);
+        let mut piece = vec![0; rows * stride];
+        (0..height).step_by(rows).try_for_each(|y| {
+            let piece = &mut piece[..rows.min(height - y) * stride];
+            self.write_rows(y, piece, stride);
+            out.write_all(piece)
+        })
+    }
+
     pub(crate) fn row_bytes(&self) -> usize {
         self.size.width as usize * self.format.bytes_per_pixel()
     }
 
     /// Fills `out` with rows from `first` on.
-    pub(crate) fn write_rows(&self, first: usize, out: &mut [u8], stride: usize) {
+    fn write_rows(&self, first: usize, out: &mut [u8], stride: usize) {
         let row_bytes = self.row_bytes();
         let rows = (first..).zip(out.chunks_mut(stride).map(|row| &mut row[..row_bytes]));
         match &*self.pixels {

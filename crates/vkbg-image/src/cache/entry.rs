@@ -34,21 +34,28 @@ pub(super) fn length(key: &Key, prepared: &Prepared) -> u64 {
 }
 
 pub(super) fn write(file: &mut impl Write, key: &Key, prepared: &Prepared) -> io::Result<()> {
-    let mut checksum = Hasher::new();
-    let mut put = |bytes: &[u8]| {
-        checksum.update(bytes);
-        file.write_all(bytes)
-    };
-    put(&header_of(key, prepared))?;
-    let (stride, height) = (prepared.row_bytes(), prepared.size().height as usize);
-    let rows = PIECE / stride;
-    let mut piece = vec![0; rows * stride];
-    for y in (0..height).step_by(rows) {
-        let piece = &mut piece[..rows.min(height - y) * stride];
-        prepared.write_rows(y, piece, stride);
-        put(piece)?;
+    let mut summed = Summed { file, checksum: Hasher::new() };
+    summed.write_all(&header_of(key, prepared))?;
+    prepared.write_to(&mut summed)?;
+    summed.file.write_all(&summed.checksum.finalize().to_le_bytes())
+}
+
+/// Keeps a checksum of what passes through it.
+struct Summed<W> {
+    file: W,
+    checksum: Hasher,
+}
+
+impl<W: Write> Write for Summed<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let count = self.file.write(bytes)?;
+        self.checksum.update(&bytes[..count]);
+        Ok(count)
     }
-    file.write_all(&checksum.finalize().to_le_bytes())
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
 }
 
 /// Reads the entry for `key`, if that is what the file holds, whole and undamaged.

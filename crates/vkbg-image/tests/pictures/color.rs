@@ -140,6 +140,9 @@ fn writing_honours_any_stride_and_address() {
         let fit = with(fit(1366, 768, Mode::Cover), |fit| fit.format = Some(format));
         let prepared = Loader::new().prepare(&Source::Builtin, &fit).unwrap();
         let row = 1366 * format.bytes_per_pixel();
+        let mut streamed = Vec::new();
+        prepared.write_to(&mut streamed).unwrap();
+        assert!(streamed == bytes(&prepared));
         let mut padded = vec![0xee; 1 + (row + 41) * 767 + row];
         prepared.write(&mut padded[1..], row + 41);
         for (padded, tight) in padded[1..].chunks(row + 41).zip(bytes(&prepared).chunks(row)) {
