@@ -128,16 +128,16 @@ impl Director {
         let mut results = Vec::new();
         for index in seats {
             let seat = &mut self.roster.seats[index];
-            let order = seat.playlist(&self.config).order;
-            let result = steer.apply(seat, &mut self.catalog, order, now);
+            let playlist = seat.playlist(&self.config);
+            let result = steer.apply(seat, &mut self.catalog, playlist, now);
             if followed.is_empty() || followed.contains(&index) {
                 results.push(result);
             }
         }
-        if output.is_none() && matches!(steer, Steer::Set(_) | Steer::SetFolder(_)) {
+        if output.is_none() && matches!(steer, Steer::Set(_) | Steer::SetFolder { .. }) {
             self.roster.rejoin(|_| true);
         }
-        self.choosing = matches!(steer, Steer::Next | Steer::SetFolder(_));
+        self.choosing = matches!(steer, Steer::Next | Steer::SetFolder { .. });
         self.update();
         // One output with a lone picture must not fail a command that moved the others.
         results.into_iter().reduce(Result::or).unwrap_or(Ok(()))

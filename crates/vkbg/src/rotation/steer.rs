@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use super::catalog::Catalog;
 use super::machine::Millis;
+use super::scan::{Roots, scan};
 use super::seat::Seat;
-use crate::config::Order;
+use crate::config::{Order, Playlist};
 
 /// A command for the rotation. Paths are absolute.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,7 +22,12 @@ pub enum Steer {
     /// Show this file for a full turn.
     Set(PathBuf),
     /// Rotate this folder in place of the configured paths.
-    SetFolder(PathBuf),
+    SetFolder {
+        /// The folder.
+        path: PathBuf,
+        /// All its pictures are in subfolders.
+        nested: bool,
+    },
 }
 
 /// Why a command changed nothing.
@@ -41,6 +47,9 @@ pub enum SteerError {
     /// The paths hold nothing that loads.
     #[error("there is no picture that can be shown in {}", .0.display())]
     NoPictures(PathBuf),
+    /// The pictures are out of the playlist's reach.
+    #[error("{} has pictures only in subfolders, which `recursive = false` leaves out", .0.display())]
+    NotRecursive(PathBuf),
     /// The history is used up.
     #[error("there is no earlier picture")]
     NoHistory,
@@ -57,6 +66,19 @@ fn list_outputs(known: &[String]) -> String {
 }
 
 impl Steer {
+    /// The command to rotate `path`, if there is a picture in it. Blocks.
+    pub fn to_folder(path: PathBuf) -> Result<Self, SteerError> {
+        let has_a_picture = |recursive| {
+            let library = scan(&Roots { paths: vec![path.clone()], recursive }).library;
+            (0..library.entries().len()).any(|i| vkbg_image::probe(&library.path(i)).is_ok())
+        };
+        let nested = !has_a_picture(false);
+        if nested && !has_a_picture(true) {
+            return Err(SteerError::NoPictures(path));
+        }
+        Ok(Self::SetFolder { path, nested })
+    }
+
     /// Whether it is `next` or `previous`.
     pub(super) fn is_step(&self) -> bool {
         matches!(self, Self::Next | Self::Previous)
@@ -67,9 +89,10 @@ impl Steer {
         &self,
         seat: &mut Seat,
         catalog: &mut Catalog,
-        order: Order,
+        playlist: &Playlist,
         now: Millis,
     ) -> Result<(), SteerError> {
+        let order = playlist.order;
         if !matches!(self, Self::Next | Self::Pause | Self::Resume) {
             seat.owed = 0;
         }
@@ -86,7 +109,10 @@ impl Steer {
                 catalog.forgive(picture);
                 seat.rotation.set(picture.components().collect(), now);
             }
-            Self::SetFolder(folder) => seat.rotation.set_folder(folder.components().collect()),
+            Self::SetFolder { path, nested: true } if !playlist.recursive => {
+                return Err(SteerError::NotRecursive(path.clone()));
+            }
+            Self::SetFolder { path, .. } => seat.rotation.set_folder(path.components().collect()),
         }
         Ok(())
     }

@@ -30,7 +30,7 @@ pub async fn set(core: Handle, request: wire::Steer) -> Result<Reply, Refusal> {
 
 fn check(path: PathBuf) -> Result<Steer, Refusal> {
     if path.is_dir() {
-        return Ok(Steer::SetFolder(path));
+        return Steer::to_folder(path).map_err(failed);
     }
     vkbg_image::probe(&path).map_err(failed)?;
     Ok(Steer::Set(path))

@@ -19,12 +19,20 @@ fn a_command_that_cannot_be_done_says_why_and_changes_nothing() {
     let desk = Desk::new([1, 2]);
     desk.home.write("notes.txt", "not a picture");
     desk.home.write("cut.png", &desk.png(9)[..45]);
+    std::fs::create_dir(desk.home.path("empty")).unwrap();
+    desk.home.write("junk/notes.txt", "not a picture");
+    desk.home.write("junk/notes.png", "nor this");
+    desk.paint("albums/one/7.png", 7);
+    desk.configure("recursive = false");
     let _daemon = desk.start_showing(1);
     for (command, reason) in [
         (&["previous"][..], "no earlier picture"),
         (&["set", "absent.png"], "absent.png"),
         (&["set", "notes.txt"], "notes.txt"),
         (&["set", "cut.png"], "cut.png"),
+        (&["set", "empty"], "no picture that can be shown"),
+        (&["set", "junk"], "no picture that can be shown"),
+        (&["set", "albums"], "only in subfolders"),
     ] {
         let outcome = desk.home.run(command);
         assert!(outcome.code == Some(1) && outcome.stderr.contains(reason), "{outcome:#?}");

@@ -85,7 +85,7 @@ fn a_rotation_can_be_steered_with_no_outputs() {
 fn a_folder_can_be_set_until_a_reload() {
     let desk = Desk::new([1, 2]);
     for n in [7, 8] {
-        desk.paint(format!("other/{n}.png"), n);
+        desk.paint(format!("other/album/{n}.png"), n);
     }
     let mut daemon = desk.start_showing(1);
     assert_eq!(desk.after("set other"), 7);
