@@ -49,9 +49,10 @@ impl Shm {
         Ok(shm.into_frame())
     }
 
-    /// Copies in tight rows. The kernel fills fresh pages faster than it can clear and map them.
-    pub fn copy_rows(&self, rows: &[u8]) -> io::Result<()> {
-        self.file.write_all_at(rows, 0)
+    /// Copies in tight rows from `top` down. The kernel fills fresh pages faster than it can clear
+    /// and map them.
+    pub fn copy_rows(&self, top: u32, rows: &[u8]) -> io::Result<()> {
+        self.file.write_all_at(rows, u64::from(top) * self.stride() as u64)
     }
 
     pub fn into_frame(self) -> Frame {

@@ -1,5 +1,6 @@
 //! Frames that go through the streamer.
 
+use std::io;
 use std::sync::atomic::AtomicBool;
 
 use vkbg_protocol::{Delivery, Memory};
@@ -53,10 +54,13 @@ pub fn import(streamer: &Streamer, frame: &Frame) -> Result<Texture, Error> {
 
 /// A copy of the texture in shared memory.
 pub fn copy_out(streamer: &Streamer, texture: &Texture, route: Route) -> Result<Frame, Error> {
-    let pixels = streamer.read_back(texture)?.wait()?;
-    let copied = Shm::new(texture.size(), route).and_then(|shm| {
-        shm.copy_rows(pixels.bytes())?;
-        Ok(Frame { delivery: Delivery::VulkanShm, ..shm.into_frame() })
-    });
-    copied.map_err(|error| Error::System { action: "make shared memory", cause: error.to_string() })
+    let failed =
+        |error: io::Error| Error::System { action: "make shared memory", cause: error.to_string() };
+    let (shm, mut top) = (Shm::new(texture.size(), route).map_err(failed)?, 0);
+    for band in streamer.read_in_bands(texture) {
+        let band = band?;
+        shm.copy_rows(top, band.bytes()).map_err(failed)?;
+        top += band.size().height;
+    }
+    Ok(Frame { delivery: Delivery::VulkanShm, ..shm.into_frame() })
 }
