@@ -3,11 +3,12 @@
 use std::fmt;
 use std::os::fd::AsRawFd;
 
-use vkbg_image::{Color, Fit, Format, Mode, Prepared, Size, Source};
+use vkbg_image::{Fit, Format, Mode, Placement, Prepared, Size};
 
 use crate::error::{Error, Result};
-use crate::vulkan::{Adapter, Device, Instance};
-use crate::{DeviceInfo, DmaBuf, Options, Request, Scaling, Streamer, Texture};
+use crate::upload::Layout;
+use crate::vulkan::{Adapter, Device, ImageSpec, Instance};
+use crate::{DeviceInfo, DmaBuf, Options, Request, Streamer, Texture};
 
 /// No driver's row pitch fits this width exactly, and no copy granularity divides this height.
 const AWKWARD: Size = Size::new(1366, 257);
@@ -35,7 +36,8 @@ pub struct DeviceReport {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Check {
-    /// What was tried: `open`, `upload`, `scale`, `export`, `sync file` or `import`.
+    /// What was tried: `open`, `upload`, `scale`, `shader`, `export`, `sync file`, `import`, and on a
+    /// device with modifiers besides linear, `tiled export` and `tiled import`.
     pub name: &'static str,
     /// How it went.
     pub verdict: Verdict,
@@ -57,7 +59,7 @@ pub enum Verdict {
     Failed,
 }
 
-/// On each device: uploads a pattern of an awkward width and reads it back, scales on the GPU,
+/// On each device: uploads a pattern of an awkward width and reads it back, blits, runs a shader,
 /// exports the pattern, and compares it after an import into a second logical device.
 ///
 /// This fails only if there is no device to test.
@@ -86,20 +88,30 @@ impl DeviceReport {
         let info = self.info.insert(streamer.info().clone()).clone();
         self.check("upload", USE_ANOTHER, upload(&streamer))?;
         self.check("scale", "scale on the CPU, and report this output", scale(&streamer));
+        self.check("shader", REPORT, shader(&streamer));
         if let Err(obstacle) = info.can_export() {
             self.note("export", Verdict::Unavailable, obstacle.into(), Some(SHARED_MEMORY));
             return None;
         }
-        let (texture, buffer) = self.check("export", REPORT, export(&streamer))?;
+        let mut modifiers = streamer.modifiers(FORMAT);
+        let (texture, buffer) =
+            self.check("export", REPORT, export(&streamer, modifiers.clone()))?;
         if info.sync_files {
             self.check("sync file", REPORT, sync_file(&texture));
         } else {
             let remedy = Some("frames are sent once they are complete instead");
             self.note("sync file", Verdict::Unavailable, "the driver has none".into(), remedy);
         }
-        // The buffer must outlive the device that made it. Dropping also waits for the GPU.
+        // Some compositors take no linear buffer.
+        modifiers.retain(|&modifier| modifier != buffer.modifier);
+        let tiled = (!modifiers.is_empty()).then(|| export(&streamer, modifiers));
+        let tiled = tiled.and_then(|finding| self.check("tiled export", REPORT, finding));
+        let tiled = tiled.map(|(_, buffer)| buffer);
+
+        // The buffers must outlive the device that made them. Dropping also waits for the GPU.
         drop((texture, streamer));
-        self.check("import", REPORT, import(adapter, &buffer))
+        self.check("import", REPORT, import(adapter, &buffer));
+        self.check("tiled import", REPORT, import(adapter, &tiled?))
     }
 
     fn check<T>(
@@ -152,19 +164,36 @@ fn open(adapter: &Adapter) -> Finding<Streamer> {
 }
 
 fn upload(streamer: &Streamer) -> Finding<()> {
-    compare(streamer, &load_pattern(streamer, Vec::new())?, &pattern())
+    compare(streamer, &load(streamer, AWKWARD, counting, Vec::new())?, counting)
 }
 
+/// Reduces a picture to a quarter, which takes a halving and a last blit.
 fn scale(streamer: &Streamer) -> Finding<()> {
-    let mut fit = Fit::new(AWKWARD, Mode::Cover);
-    (fit.color, fit.format) = (Color::new(255, 128, 0), Some(FORMAT));
-    let request = streamer.request(Request::new(Source::Plain, fit).scaling(Scaling::Gpu));
-    let expected = [0, 128, 255, 255].repeat(AWKWARD.pixels() as usize);
-    compare(streamer, &streamer.ready(request).wait()?, &expected)
+    let (gpu, small) = (&streamer.shared.gpu, Size::new(342, 64));
+    let source = load(streamer, Size::new(4 * small.width, 4 * small.height), halves, Vec::new())?;
+    let placement = Placement::new(source.size(), &Fit::new(small, Mode::Stretch));
+    let layout = Layout::new(gpu, source.owned_image(), placement.ok_or("nothing is placed")?)?;
+    let canvas = gpu.image(ImageSpec::new(small, FORMAT))?;
+    let fence = gpu.graphics()?.submit(|recorder| {
+        source.acquire(recorder);
+        recorder.begin(&canvas, 0..1);
+        layout.record(recorder, &canvas);
+        recorder.publish(&canvas, 0..1);
+    })?;
+    compare(streamer, &gpu.texture(canvas, fence), halves)
 }
 
-fn export(streamer: &Streamer) -> Finding<(Texture, DmaBuf)> {
-    let texture = load_pattern(streamer, streamer.modifiers(FORMAT))?;
+fn shader(streamer: &Streamer) -> Finding<()> {
+    let texture = load(streamer, AWKWARD, halves, Vec::new())?;
+    let luminance = streamer.statistics(&texture)?.wait()?.mean_luminance;
+    if !(0.48..0.52).contains(&luminance) {
+        return Err(format!("half black and half white measures {luminance}").into());
+    }
+    Ok(((), "the statistics are right".into()))
+}
+
+fn export(streamer: &Streamer, modifiers: Vec<u64>) -> Finding<(Texture, DmaBuf)> {
+    let texture = load(streamer, AWKWARD, counting, modifiers)?;
     let buffer = texture.export()?;
     let detail = format!("modifier {:#x}, stride {}", buffer.modifier, buffer.planes[0].stride);
     Ok(((texture, buffer), detail))
@@ -185,26 +214,35 @@ fn sync_file(texture: &Texture) -> Finding<()> {
 
 fn import(adapter: &Adapter, buffer: &DmaBuf) -> Finding<()> {
     let (second, _) = open(adapter)?;
-    compare(&second, &second.import(buffer)?, &pattern())
+    compare(&second, &second.import(buffer)?, counting)
 }
 
-fn load_pattern(streamer: &Streamer, modifiers: Vec<u64>) -> Result<Texture> {
-    let request = Request::prepared(Prepared::from_pixels(AWKWARD, FORMAT, pattern())?);
+type Pattern = fn(Size) -> Vec<u8>;
+
+/// No two pixels are alike, so any wrong stride or tiling shows.
+fn counting(size: Size) -> Vec<u8> {
+    (0..size.pixels() as u32).flat_map(|index| (index | 0xff00_0000).to_le_bytes()).collect()
+}
+
+/// Black on the left and white on the right, which no filter rounds differently.
+fn halves(size: Size) -> Vec<u8> {
+    let half = |pixel: [u8; 4]| pixel.repeat(size.width as usize / 2);
+    [half([0, 0, 0, 255]), half([255; 4])].concat().repeat(size.height as usize)
+}
+
+fn load(streamer: &Streamer, size: Size, pattern: Pattern, modifiers: Vec<u64>) -> Result<Texture> {
+    let request = Request::prepared(Prepared::from_pixels(size, FORMAT, pattern(size))?);
     streamer.ready(streamer.request(request.export(modifiers))).wait()
 }
 
-/// No two pixels are alike, so any wrong stride or tiling shows.
-fn pattern() -> Vec<u8> {
-    (0..AWKWARD.pixels() as u32).flat_map(|index| (index | 0xff00_0000).to_le_bytes()).collect()
-}
-
-fn compare(streamer: &Streamer, texture: &Texture, expected: &[u8]) -> Finding<()> {
-    let found = streamer.read_back(texture)?.wait()?;
+fn compare(streamer: &Streamer, texture: &Texture, pattern: Pattern) -> Finding<()> {
+    let (size, found) = (texture.size(), streamer.read_back(texture)?.wait()?);
+    let expected = pattern(size);
     let mut pixels = found.bytes().chunks(4).zip(expected.chunks(4)).zip(0..);
     match pixels.find(|((found, expected), _)| found != expected) {
-        None => Ok(((), format!("all {AWKWARD} pixels are right"))),
+        None => Ok(((), format!("all {size} pixels are right"))),
         Some(((found, expected), index)) => {
-            let (x, y) = (index % AWKWARD.width, index / AWKWARD.width);
+            let (x, y) = (index % size.width, index / size.width);
             Err(format!("pixel ({x}, {y}) is {found:?} and should be {expected:?}").into())
         }
     }

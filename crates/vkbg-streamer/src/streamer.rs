@@ -16,7 +16,7 @@ use crate::read::Reading;
 use crate::schedule::{self, Board};
 use crate::thread::Worker;
 use crate::upload::{self, Target};
-use crate::vulkan::{Adapter, Device, Image, Instance, Opened};
+use crate::vulkan::{Adapter, Device, Image, ImageSpec, Instance, Opened};
 use crate::{
     Bands, BorrowedDevice, DeviceInfo, DmaBuf, Options, Readback, Ready, Request, Sequence,
     SlotState, Texture,
@@ -233,15 +233,24 @@ impl Streamer {
         Ok(gpu.texture(Arc::new(Image::import(&gpu.device, buffer)?), gpu.upload.signalled()))
     }
 
-    /// Allocates and touches the memory for a load, so that it is quick when its pixels come. This
-    /// blocks for some milliseconds: call it while the file decodes.
-    ///
-    /// With `read_back`, that is for a texture that is not exportable, and for
-    /// [`read_in_bands`](Self::read_in_bands). Without, it is for a texture as [`Options::export`] has it.
+    /// Allocates and touches the memory for a load, so that it is quick when its pixels come, and
+    /// with `read_back` that for [`read_in_bands`](Self::read_in_bands) too. This blocks for some
+    /// milliseconds: call it while the file decodes.
     pub fn reserve(&self, size: Size, format: Format, read_back: bool) -> Result<(), Error> {
-        let Shared { gpu, default_export, .. } = &*self.shared;
-        let modifiers = if read_back { Vec::new() } else { default_export.clone() };
-        gpu.reserve(gpu.final_spec(size, format, &Target { modifiers, consumer: None })?, read_back)
+        self.shared.gpu.reserve(ImageSpec::new(size, format), read_back)
+    }
+
+    /// As [`reserve`](Self::reserve), for a request with this [`export`](Request::export) and
+    /// [`consumer`](Request::consumer), which decide the image's layout and memory.
+    pub fn reserve_export(
+        &self,
+        size: Size,
+        format: Format,
+        modifiers: Vec<u64>,
+        consumer: Option<u64>,
+    ) -> Result<(), Error> {
+        let gpu = &self.shared.gpu;
+        gpu.reserve(gpu.final_spec(size, format, &Target { modifiers, consumer })?, false)
     }
 
     /// Gives back the staging buffers and all that is kept for reuse. Textures stay.
@@ -255,8 +264,10 @@ impl Streamer {
     /// stay valid. Later requests fail with [`Error::ShutDown`], and call no callback.
     pub fn shutdown(&self) {
         self.shared.board.close();
-        let workers = std::mem::take(&mut *self.shared.workers.lock());
-        drop(workers);
+        // A worker that shuts down from a callback stays listed, for the owner's drop to join.
+        let others: Vec<_> =
+            self.shared.workers.lock().extract_if(.., |worker| !worker.is_current()).collect();
+        drop(others);
         self.shared.scheduler.close();
         self.shared.gpu.close();
     }

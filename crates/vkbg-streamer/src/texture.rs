@@ -16,7 +16,8 @@ use crate::{DmaBuf, Fence};
 /// Clones share the image, which outlives the streamer if need be. To draw with it:
 ///
 /// 1. Record [`take_acquire_barriers`](Self::take_acquire_barriers) before its first use.
-/// 2. Have that submission wait on the fence's [timeline point](Fence::timeline_point).
+/// 2. Have that submission wait on the fence's [timeline point](Fence::timeline_point), at the
+///    stage `ALL_COMMANDS`: no narrower one orders an acquire.
 /// 3. Keep the texture until your GPU work on it is done. The streamer tracks only its own.
 #[derive(Clone)]
 pub struct Texture(Arc<Inner>);
@@ -104,9 +105,10 @@ impl Texture {
     /// The barriers that pass the image to the rendering queue's family. Record them with
     /// `ALL_COMMANDS` as the source stage.
     ///
-    /// Each is given once, so this may be called for every frame. There are none if the image
-    /// never left that family, or if the streamer has itself read it on the graphics queue. Submit
-    /// them before asking the streamer to read the texture.
+    /// Each is given once, so this may be called for every frame. Submit them before asking the
+    /// streamer to read the texture. There are none if the image never left that family, or if the
+    /// streamer has itself read it on the graphics queue; to draw on another queue than that one,
+    /// wait for that read first.
     #[must_use = "the barriers are not given again"]
     pub fn take_acquire_barriers(&self) -> Vec<vk::ImageMemoryBarrier<'static>> {
         self.0.image.take_acquire_barriers(self.levels())

@@ -16,13 +16,16 @@ impl Worker {
     pub fn spawn(name: &str, run: impl FnOnce() + Send + 'static) -> Result<Self> {
         spawn(name, run).map(|handle| Self(Some(handle)))
     }
+
+    pub fn is_current(&self) -> bool {
+        self.0.as_ref().is_some_and(|handle| handle.thread().id() == thread::current().id())
+    }
 }
 
 impl Drop for Worker {
     fn drop(&mut self) {
-        // A callback may shut the streamer down from the very thread that is to be joined.
-        let other = self.0.take().filter(|handle| handle.thread().id() != thread::current().id());
-        if other.is_some_and(|handle| handle.join().is_err()) {
+        // A callback may drop the streamer on the very thread that is to be joined.
+        if !self.is_current() && self.0.take().is_some_and(|handle| handle.join().is_err()) {
             tracing::error!("a streamer thread panicked");
         }
     }

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use vkbg_image::{Blocks, Color, Prepared, Unscaled};
 
+pub(crate) use scale::Layout;
 pub(crate) use staging::Staging;
 
 use crate::error::Result;

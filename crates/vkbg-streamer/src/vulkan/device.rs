@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ash::{ext, khr, vk};
 
 use super::adapter::lists;
+use super::instance::LIFECYCLE;
 use super::memory::Blocks;
 use super::{Adapter, Instance, choose};
 use crate::error::{Context, Error, Result};
@@ -82,10 +83,12 @@ impl Device {
             .enabled_extension_names(&names)
             .enabled_features(&features)
             .push_next(&mut timelines);
+        let alone = LIFECYCLE.lock();
         // SAFETY: the adapter reported each family, extension and feature, and Vulkan 1.2
         // guarantees timeline semaphores.
         let raw = unsafe { instance.create_device(adapter.raw, &info, None) }
             .context("vkCreateDevice")?;
+        drop(alone);
 
         // SAFETY: one queue of each of these families was asked for.
         let queue =
@@ -176,6 +179,7 @@ impl Device {
 impl Drop for Device {
     fn drop(&mut self) {
         if self.owned {
+            let _alone = LIFECYCLE.lock();
             // SAFETY: every child object holds its device, so none is left, and each submission
             // held some until it was done.
             unsafe { self.raw.destroy_device(None) };

@@ -19,6 +19,9 @@ use crate::{DmaBuf, LINEAR, Plane};
 /// The row pitch that every GPU accepts in a linear image.
 const PORTABLE_PITCH: usize = 256;
 
+/// The DMA-BUF file system's type, from `linux/magic.h`.
+const DMA_BUF_MAGIC: u64 = 0x444d_4142;
+
 const PLANES: [vk::ImageAspectFlags; 4] = [
     vk::ImageAspectFlags::MEMORY_PLANE_0_EXT,
     vk::ImageAspectFlags::MEMORY_PLANE_1_EXT,
@@ -105,7 +108,7 @@ impl Image {
         }
 
         let mut allowed = vk::MemoryFdPropertiesKHR::default();
-        // SAFETY: the fd is open, and the driver refuses one that is no DMA-BUF.
+        // SAFETY: the fd is open, and was checked to be a DMA-BUF.
         unsafe { functions.get_memory_fd_properties(DMA_BUF, file.as_raw_fd(), &mut allowed) }
             .map_err(|result| {
                 Error::CannotImport(format!("the driver refused its fd: {result:?}"))
@@ -176,6 +179,9 @@ fn only_file(buffer: &DmaBuf, spec: &ImageSpec, sharing: Sharing) -> Result<(Fil
         return refuse("its planes are in separate buffers");
     }
     let mut file = files.swap_remove(0);
+    if !is_dma_buf(&file) {
+        return refuse("its fd is some other kind of file");
+    }
     let len = file.seek(SeekFrom::End(0)).map_err(unreadable)?;
     let (offset, stride) = (u64::from(buffer.planes[0].offset), u64::from(buffer.planes[0].stride));
     let fits = stride >= spec.texels.row_bytes(spec.size) as u64
@@ -184,6 +190,16 @@ fn only_file(buffer: &DmaBuf, spec: &ImageSpec, sharing: Sharing) -> Result<(Fil
         return refuse("it is too small for its size and stride");
     }
     Ok((file, len))
+}
+
+/// Vulkan leaves this check to the application.
+fn is_dma_buf(file: &File) -> bool {
+    // SAFETY: `statfs` is plain integers, the fd is open, and the call writes only that struct.
+    unsafe {
+        let mut filesystem = std::mem::zeroed();
+        libc::fstatfs(file.as_raw_fd(), &mut filesystem) == 0
+            && filesystem.f_type as u64 == DMA_BUF_MAGIC
+    }
 }
 
 /// Drivers differ on close-on-exec, and a child process must not pin a frame. A copy always has it.

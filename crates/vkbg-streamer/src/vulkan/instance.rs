@@ -5,8 +5,13 @@ use std::sync::Arc;
 
 use ash::ext::debug_utils;
 use ash::vk;
+use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
+
+/// Held while an instance or a device is made or destroyed. Vulkan allows those calls side by side,
+/// but they load and unload drivers, and some drivers are reported to crash on it.
+pub(super) static LIFECYCLE: Mutex<()> = Mutex::new(());
 
 pub(crate) struct Instance {
     pub raw: ash::Instance,
@@ -17,6 +22,7 @@ pub(crate) struct Instance {
 
 impl Instance {
     pub fn open() -> Result<Arc<Self>> {
+        let _alone = LIFECYCLE.lock();
         // SAFETY: this loads the system's Vulkan loader, which stays loaded while `Self` lives.
         let entry = unsafe { ash::Entry::load() }.map_err(|e| Error::NoVulkan(e.to_string()))?;
         let application =
@@ -50,6 +56,7 @@ impl Instance {
 
 impl Drop for Instance {
     fn drop(&mut self) {
+        let _alone = LIFECYCLE.lock();
         // SAFETY: every device holds its instance, so none is left, and both objects are ours.
         unsafe {
             if let Some((functions, messenger)) = &self.messenger {

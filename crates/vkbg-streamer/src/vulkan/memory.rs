@@ -1,7 +1,6 @@
 //! Device memory: an allocation of its own for what is large, mapped or shared, and a part of a
 //! small block for the rest.
 
-use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
@@ -13,7 +12,6 @@ use gpu_allocator::{AllocationError, AllocationSizes, MemoryLocation};
 use parking_lot::Mutex;
 
 use super::{Device, choose};
-use crate::DeviceKind;
 use crate::error::{Context, Error, Result};
 
 const BLOCK_SIZE: u64 = 4 << 20;
@@ -105,12 +103,7 @@ impl Memory {
         let start = address
             .and_then(|at| NonNull::new(at.cast()).ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED))
             .context("vkMapMemory")?;
-        let mapping = Mapping { start, len };
-        // A software driver's memory is the process's own, where small pages cost more than copying.
-        if self.device.adapter.kind == DeviceKind::Software {
-            mapping.advise(0..len, libc::MADV_HUGEPAGE);
-        }
-        Ok(mapping)
+        Ok(Mapping { start, len })
     }
 }
 
@@ -128,22 +121,19 @@ unsafe impl Sync for Mapping {}
 impl Mapping {
     /// Takes the page faults of the first `len` bytes now, where the kernel can.
     pub fn prefault(&self, len: usize) {
-        // Each call holds the process's memory map, which a decoder may be waiting to change.
-        for start in (0..len).step_by(PREFAULT_STEP) {
-            self.advise(start..len.min(start + PREFAULT_STEP), libc::MADV_POPULATE_WRITE);
-        }
-    }
-
-    fn advise(&self, bytes: Range<usize>, advice: libc::c_int) {
         // SAFETY: this only asks for a number.
         let page = unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
-        let base = self.start.addr().get();
-        let first = (base + bytes.start).next_multiple_of(page);
-        let end = (base + bytes.end).next_multiple_of(page).min((base + self.len) / page * page);
-        let start = self.start.as_ptr().with_addr(first).cast();
-        // SAFETY: the pages are within the mapping, and neither advice changes their contents.
-        // A refusal costs only speed.
-        unsafe { libc::madvise(start, end.saturating_sub(first), advice) };
+        let skipped = self.start.align_offset(page);
+        let end = skipped + len.min(self.len).saturating_sub(skipped) / page * page;
+        // Each call holds the process's memory map, which a decoder may be waiting to change.
+        for offset in (skipped..end).step_by(PREFAULT_STEP) {
+            // SAFETY: the pages are within the mapping, and their contents stay as they are.
+            // A refusal costs only speed.
+            unsafe {
+                let start = self.start.add(offset).as_ptr().cast();
+                libc::madvise(start, PREFAULT_STEP.min(end - offset), libc::MADV_POPULATE_WRITE);
+            }
+        }
     }
 }
 

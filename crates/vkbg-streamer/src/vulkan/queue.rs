@@ -75,16 +75,23 @@ impl Queue {
         let mut recorder = Recorder::new(&self.device, self.family(), commands.raw);
         record(&mut recorder);
         let recorded = recorder.finish();
-        commands.end()?;
-
-        let sync_file = if recorded.publishes { SyncFile::new(&self.device)? } else { None };
-        let (value, sync_file) = (open.submitted + 1, sync_file.map(Arc::new));
-        let fence = Fence { timeline: self.timeline.clone(), value, sync_file };
-        self.send(commands.raw, &recorded.waits, &fence)?;
+        let value = open.submitted + 1;
+        let sent = commands.end().and_then(|()| {
+            let sync_file = if recorded.publishes { SyncFile::new(&self.device)? } else { None };
+            let fence = Fence {
+                timeline: self.timeline.clone(),
+                value,
+                sync_file: sync_file.map(Arc::new),
+            };
+            self.send(commands.raw, &recorded.waits, &fence).map(|()| fence)
+        });
+        let fence = sent.inspect_err(|_| recorded.undo())?;
         open.submitted = value;
 
         let mut kept = recorded.kept;
         kept.push(Arc::new((recorded.waits, fence.clone())));
+        // A spare image is reused only when nothing holds it, which may be as soon as this is sent.
+        drop(recorded.handovers_before);
         if let Err(unsent) = open.in_flight.send(InFlight { value, commands, kept }) {
             // A waker panicked on the retiring thread. A leak is safe, and destroying is not.
             std::mem::forget(unsent);
@@ -97,27 +104,29 @@ impl Queue {
         let (waited, wait_values): (Vec<_>, Vec<_>) =
             waits.iter().map(Fence::timeline_point).unzip();
         let stages = vec![vk::PipelineStageFlags::ALL_COMMANDS; waits.len()];
-        let binary = fence.sync_file.as_ref().map(|file| (file.semaphore.raw, 0));
-        // The timeline comes last, so that reaching it means that the other is no longer in use.
-        let (signalled, signal_values): (Vec<_>, Vec<_>) =
-            binary.into_iter().chain([fence.timeline_point()]).unzip();
-        let mut values = vk::TimelineSemaphoreSubmitInfo::default()
-            .wait_semaphore_values(&wait_values)
-            .signal_semaphore_values(&signal_values);
-        let commands = [commands];
-        let info = vk::SubmitInfo::default()
+        let (timeline, value, commands) = ([fence.timeline_point().0], [fence.value], [commands]);
+        let binary = fence.sync_file.as_ref().map(|file| [file.semaphore.raw]);
+        let mut values = vk::TimelineSemaphoreSubmitInfo::default().signal_semaphore_values(&value);
+        let mut work_values = values.wait_semaphore_values(&wait_values);
+        let work = vk::SubmitInfo::default()
             .wait_semaphores(&waited)
             .wait_dst_stage_mask(&stages)
             .command_buffers(&commands)
-            .signal_semaphores(&signalled)
-            .push_next(&mut values);
+            .push_next(&mut work_values);
+        let then = vk::SubmitInfo::default().push_next(&mut values);
+        // The signals of one batch are unordered. With the timeline in a batch of its own, reaching
+        // it means that the binary semaphore may be destroyed.
+        let batches: &[_] = match &binary {
+            Some(binary) => &[work.signal_semaphores(binary), then.signal_semaphores(&timeline)],
+            None => &[work.signal_semaphores(&timeline)],
+        };
         let lock = self.lent.lock.as_ref();
         let _guard = lock.map(|lock| lock.lock().unwrap_or_else(PoisonError::into_inner));
         tracing::trace!(name: "submit", family = self.family(), value = fence.value, "submitting");
         // SAFETY: our lock and the lender's keep others off the queue; every wait is on work that
         // is already submitted; and all that the commands use is kept until they are done.
         let sent =
-            unsafe { self.device.raw.queue_submit(self.lent.queue, &[info], vk::Fence::null()) };
+            unsafe { self.device.raw.queue_submit(self.lent.queue, batches, vk::Fence::null()) };
         if sent == Err(vk::Result::ERROR_DEVICE_LOST) {
             self.device.mark_lost();
             // Such a submit counts as made, so what it uses is free only after a wait, which a

@@ -48,6 +48,17 @@ pub(super) struct Recorded {
     pub waits: Vec<Fence>,
     /// It finishes an image, whose consumer may want a sync file.
     pub publishes: bool,
+    /// Each image's handovers as they were before the recording changed them, earliest first.
+    pub handovers_before: Vec<(Arc<Image>, Vec<Handover>)>,
+}
+
+impl Recorded {
+    /// Takes back the releases and acquires of a recording that will never run.
+    pub fn undo(&self) {
+        for (image, before) in self.handovers_before.iter().rev() {
+            image.handovers.lock().clone_from(before);
+        }
+    }
 }
 
 pub(crate) struct Recorder<'a> {
@@ -78,8 +89,10 @@ impl<'a> Recorder<'a> {
 
     /// Makes levels ready for writing on this queue, discarding what they held and whose they were.
     pub fn begin(&mut self, image: &Arc<Image>, levels: Range<u32>) {
+        self.note_handovers(image);
         image.take_handovers(levels.clone());
-        self.recorded.waits.extend(image.last_use.lock().take());
+        let last_use = image.last_use.lock().clone();
+        self.recorded.waits.extend(last_use.filter(|fence| !fence.is_signalled()));
         let barrier = image.barrier(levels).old_layout(vk::ImageLayout::UNDEFINED);
         self.image_barrier(image, barrier.dst_access_mask(vk::AccessFlags::MEMORY_WRITE));
     }
@@ -96,6 +109,7 @@ impl<'a> Recorder<'a> {
     pub fn acquire(&mut self, image: &Arc<Image>, levels: Range<u32>, published: &Fence) {
         self.keep(image);
         self.recorded.waits.push(published.clone());
+        self.note_handovers(image);
         for Handover { from, levels } in image.take_handovers(levels) {
             self.image_barrier(image, image.acquire_barrier(from, self.family, levels));
             if from == self.device.foreign_family {
@@ -114,7 +128,12 @@ impl<'a> Recorder<'a> {
             .dst_queue_family_index(to);
         self.image_barrier(image, barrier);
         let from = if to == self.device.foreign_family { to } else { self.family };
+        self.note_handovers(image);
         image.handovers.lock().push(Handover { from, levels });
+    }
+
+    fn note_handovers(&mut self, image: &Arc<Image>) {
+        self.recorded.handovers_before.push((image.clone(), image.handovers.lock().clone()));
     }
 
     fn image_barrier(&mut self, image: &Arc<Image>, barrier: vk::ImageMemoryBarrier) {
@@ -256,7 +275,7 @@ impl<'a> Recorder<'a> {
     pub fn clear(&mut self, image: &Arc<Image>, rgba: [f32; 4]) {
         self.keep(image);
         let color = vk::ClearColorValue { float32: rgba };
-        // SAFETY: the image is kept, and its format is neither integer nor compressed.
+        // SAFETY: the image is kept, and is not compressed. An integer format takes the bits.
         unsafe {
             self.device.raw.cmd_clear_color_image(
                 self.raw,

@@ -71,14 +71,18 @@ fn a_callback_that_panics_stops_nothing() {
 }
 
 #[test]
-fn a_callback_may_shut_the_streamer_down() {
+fn a_callback_may_shut_the_streamer_down_and_drop_still_waits_for_it() {
     isolated(Gpu::Lavapipe, &[], || {
-        let (streamer, (done, returned)) = (open(), channel());
+        let (streamer, (report, reports)) = (open(), channel());
         streamer.request(small(1).on_ready(move |streamer, _, _| {
             streamer.shutdown();
-            done.send(()).unwrap();
+            report.send("shut down").unwrap();
+            std::thread::sleep(std::time::Duration::from_millis(300));
+            report.send("returning").unwrap();
         }));
-        returned.recv_timeout(PATIENCE).unwrap();
+        assert_eq!(reports.recv_timeout(PATIENCE), Ok("shut down"));
         assert!(matches!(load(&streamer, small(2)), Err(Error::ShutDown)));
+        drop(streamer);
+        assert_eq!(reports.try_recv(), Ok("returning"));
     });
 }

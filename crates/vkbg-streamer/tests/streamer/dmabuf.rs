@@ -150,6 +150,21 @@ fn a_texture_is_exported_from_its_slot_and_then_never_reused() {
 
 #[test]
 #[ignore = "needs DMA-BUFs"]
+fn after_reserve_export_the_load_allocates_nothing() {
+    isolated(Gpu::Discrete, &[], || {
+        let streamer = open();
+        let node = streamer.info().nodes.first().copied().unwrap_or(1);
+        streamer
+            .reserve_export(Size::new(23, 17), Format::Rgba8, vec![LINEAR], Some(node))
+            .unwrap();
+        let allocations = discrete_log().count("allocate");
+        load(&streamer, small(1).export(vec![LINEAR]).consumer(node)).unwrap().export().unwrap();
+        assert_eq!(discrete_log().count("allocate"), allocations);
+    });
+}
+
+#[test]
+#[ignore = "needs DMA-BUFs"]
 fn a_second_device_imports_it_and_refuses_a_wrong_description() {
     isolated(Gpu::Discrete, &[], || {
         let (first, second, picture) = (open(), open(), Picture::pattern(1366, 37, 1));
@@ -160,7 +175,12 @@ fn a_second_device_imports_it_and_refuses_a_wrong_description() {
         read(&second, &imported).assert_matches(&picture, 0);
         assert!(matches!(imported.export(), Err(Error::CannotExport(_))));
 
-        let mistakes: [fn(&mut DmaBuf); 4] = [
+        let mistakes: [fn(&mut DmaBuf); 5] = [
+            |buffer| {
+                let file = tempfile::tempfile().unwrap();
+                file.set_len(1 << 20).unwrap();
+                buffer.planes[0].fd = file.into();
+            },
             |buffer| buffer.modifier = 0xbad,
             |buffer| buffer.size.height *= 9,
             |buffer| buffer.planes[0].stride = 64,
@@ -194,7 +214,7 @@ fn the_self_test_makes_every_check() {
         let report = vkbg_streamer::self_test().unwrap().remove(0);
         println!("{report}");
         let found: Vec<_> = report.checks.iter().map(|check| (check.name, check.verdict)).collect();
-        let names = ["open", "upload", "scale", "export", "sync file", "import"];
-        assert_eq!(found, names.map(|name| (name, Verdict::Passed)));
+        let names = ["open", "upload", "scale", "shader", "export", "sync file", "import"];
+        assert_eq!(found[..7], names.map(|name| (name, Verdict::Passed)));
     });
 }

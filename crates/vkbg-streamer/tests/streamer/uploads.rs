@@ -154,8 +154,9 @@ fn the_self_test_passes_and_tells_whether_there_is_export() {
         let exports = report.info.as_ref().unwrap().can_export().is_ok();
         let found: Vec<_> = report.checks.iter().map(|check| (check.name, check.verdict)).collect();
         let export = ("export", if exports { Verdict::Passed } else { Verdict::Unavailable });
-        let [open, upload, scale] = ["open", "upload", "scale"].map(|name| (name, Verdict::Passed));
-        assert_eq!(found[..4], [open, upload, scale, export]);
+        let [open, upload, scale, shader] =
+            ["open", "upload", "scale", "shader"].map(|name| (name, Verdict::Passed));
+        assert_eq!(found[..5], [open, upload, scale, shader, export]);
     });
 }
 
