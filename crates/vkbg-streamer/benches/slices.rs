@@ -15,7 +15,7 @@ use vkbg_streamer::{
     Streamer, Texture,
 };
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 11;
 const SCREEN: Size = Size::new(1920, 1080);
 
 fn main() -> Result<ExitCode, Error> {
@@ -49,8 +49,10 @@ fn main() -> Result<ExitCode, Error> {
         in_strips.push(time(|| load(&sliced, chain()))?);
         strips.extend(heard.try_iter());
     }
-    let (in_strips, in_one) = (median(in_strips), median(in_one));
-    let (ratio, spread) = (in_strips / in_one, Spread::of(strips, budget));
+    // Comparing within each round cancels slow changes in the machine's load.
+    let ratio = median(in_strips.iter().zip(&in_one).map(|(a, b)| a / b).collect());
+    let (in_strips, in_one, spread) =
+        (median(in_strips), median(in_one), Spread::of(strips, budget));
     println!("| Specular chain, unsliced | {in_one:.0} ms |");
     println!("| Specular chain, sliced | {in_strips:.0} ms, {ratio:.2} times |");
     println!("| Its strips | {spread} |");

@@ -94,7 +94,8 @@ impl Transition {
     ///
     /// `buffer` is a number below [`MAX_BUFFERS`](Self::MAX_BUFFERS), and each is allocated when
     /// first used. The same number is always the same memory, so one export serves all its frames.
-    /// Draw into it again only when its reader has finished.
+    /// Draw into it again only when its reader has finished. On Wayland, that is after
+    /// `wl_buffer.release` and once the fd polls writable, since the compositor's GPU may lag.
     pub fn draw(&mut self, buffer: usize, progress: f32) -> Result<Texture, Error> {
         let (gpu, size, format) = (&self.shared.gpu, self.canvas.size(), self.canvas.format());
         let settings = settings(self.blend, progress, size)?;

@@ -35,9 +35,9 @@ fn gather_row(at: vec2i, row: i32) -> vec4f {
     let size = output_size();
     let cell = PI / f32(size.y);
     // By the haversine formula, a versine is `along + across * sin(longitude / 2)^2`.
-    let rise = sin(0.5 * cell * f32(row - at.y));
+    let rise = sine(0.5 * cell * f32(row - at.y));
     let along = 2.0 * rise * rise;
-    let across = max(2.0 * sin(colatitude(at.y, size.y)) * sin(colatitude(row, size.y)), 1e-9);
+    let across = 2.0 * row_radius(at.y, size.y) * row_radius(row, size.y);
     let room = max(constants.settings.reach - along, 0.0);
 
     let wrap = size.x - 1;
@@ -47,7 +47,8 @@ fn gather_row(at: vec2i, row: i32) -> vec4f {
     }
     let stride = column_stride(row, size.y);
     let end = min(i32(2.0 * asin(sqrt(min(room / across, 1.0))) / cell), size.x / 2 - 1);
-    let turn = vec2f(cos(0.5 * cell * f32(stride)), sin(0.5 * cell * f32(stride)));
+    let angle = 0.5 * cell * f32(stride);
+    let turn = vec2f(sine(0.5 * PI - angle), sine(angle));
     var heading = turn;
     for (var x = stride; x <= end; x += stride) {
         let east = textureLoad(light, vec2i((at.x + x) & wrap, row), 0);

@@ -33,8 +33,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     var sum = vec4f(0.0);
     var total = 0.0;
     for (var y = max(i32(floor(low.y)), 0); y < min(i32(ceil(high.y)), size.y); y++) {
-        // The floor is for drivers whose sine is coarse near the poles.
-        let down = overlap(y, low.y, high.y) * max(sin(colatitude(y, size.y)), 1e-5);
+        let down = overlap(y, low.y, high.y) * row_radius(y, size.y);
         for (var x = i32(floor(low.x)); x < i32(ceil(high.x)); x++) {
             let column = x + select(0, size.x, x < 0) - select(0, size.x, x >= size.x);
             var value = textureLoad(map, vec2i(column, y), 0);
@@ -48,7 +47,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     }
     var mean = sum / total;
     if settings.pixel_area != 0.0 {
-        mean = vec4f(mean.rgb, 1.0) * settings.pixel_area * sin(colatitude(at.y, output_size().y));
+        mean = vec4f(mean.rgb, 1.0) * settings.pixel_area * row_radius(at.y, output_size().y);
     }
     store(at, mean);
 }

@@ -2,9 +2,17 @@
 
 const PI = 3.14159265358979;
 
-// The angle from the top pole to the middle of a row.
-fn colatitude(row: i32, height: i32) -> f32 {
-    return (f32(row) + 0.5) * PI / f32(height);
+// For angles within a right angle of 0. Vulkan lets `sin` be off by 0.0005, which is a third of
+// the smallest angles here.
+fn sine(x: f32) -> f32 {
+    let square = x * x;
+    let tail = -1.0 / 5040.0 + square * (1.0 / 362880.0 - square * (1.0 / 39916800.0));
+    return x * (1.0 + square * (-1.0 / 6.0 + square * (1.0 / 120.0 + square * tail)));
+}
+
+// The radius of the circle of latitude through the middle of a row.
+fn row_radius(row: i32, height: i32) -> f32 {
+    return sine((f32(min(row, height - 1 - row)) + 0.5) * PI / f32(height));
 }
 
 // Reads up to two widths outside the map. Past a pole lies the opposite meridian.
