@@ -1,6 +1,8 @@
 //! What the process asks of the system for itself.
 
 use std::io::{self, Write};
+use std::panic::resume_unwind;
+use std::thread;
 
 use nix::libc;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -16,10 +18,15 @@ pub fn allow_descriptors(count: u64) {
     }
 }
 
-/// Lets other work go before this thread and those that it starts.
-pub fn step_back() {
-    // SAFETY: it touches no memory. On Linux it affects only the calling thread.
-    unsafe { libc::nice(10) };
+/// Runs `work` on a thread that lets others go first. Threads inherit that and cannot undo it,
+/// so `work` must start none that outlive it.
+pub fn at_low_priority<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    let nicely = || {
+        // SAFETY: it touches no memory. On Linux it affects only the calling thread.
+        unsafe { libc::nice(10) };
+        work()
+    };
+    thread::scope(|scope| scope.spawn(nicely).join().unwrap_or_else(|panic| resume_unwind(panic)))
 }
 
 /// Gives freed heap back to the system, which glibc otherwise keeps.

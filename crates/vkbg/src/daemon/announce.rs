@@ -9,6 +9,7 @@ use tracing::info;
 use vkbg_image::Source;
 use vkbg_protocol::{Event, EventKind};
 
+use super::message::Offer;
 use super::status::{wire_path, wire_statistics};
 use super::target::Target;
 use crate::rotation::Director;
@@ -16,9 +17,16 @@ use crate::rotation::Director;
 /// What has been said of one output.
 struct Said {
     source: Source,
+    revision: u64,
     /// The offer that brought the picture.
     sequence: u64,
     statistics: bool,
+}
+
+impl Said {
+    fn is_of(&self, offer: &Offer) -> bool {
+        (&self.source, self.revision) == (&offer.source, offer.revision)
+    }
 }
 
 pub struct Announcer {
@@ -62,21 +70,25 @@ impl Announcer {
             let (output, source) = (&target.spec.output, &offer.source);
             let name = output.name.as_str();
 
-            let is_new = |said: &Said| said.source != *source && said.sequence < offer.sequence;
+            let is_new = |said: &Said| !said.is_of(offer) && said.sequence < offer.sequence;
             if self.said.get(name).is_none_or(is_new) {
                 if let Source::File(path) = source {
                     info!("{name} shows {}", path.display());
                 }
                 director.shown(output, source);
                 self.send(EventKind::Changed, Some(name), |event| event.path = wire_path(source));
-                let said =
-                    Said { source: source.clone(), sequence: offer.sequence, statistics: false };
+                let said = Said {
+                    source: source.clone(),
+                    revision: offer.revision,
+                    sequence: offer.sequence,
+                    statistics: false,
+                };
                 self.said.insert(name.to_owned(), said);
             }
 
             if let (Some(said), Some(statistics)) =
                 (self.said.get_mut(name), offer.frame.statistics.get())
-                && said.source == *source
+                && said.is_of(offer)
                 && !std::mem::replace(&mut said.statistics, true)
             {
                 self.send(EventKind::Statistics, Some(name), |event| {

@@ -141,7 +141,7 @@ impl Core {
         // An answer can cross with the end of its subscription.
         if let Some((_, target)) = targets.find(|(_, target)| target.owes(sequence)) {
             let first_on_screen = !target.is_subscription() && target.accepted().is_none();
-            self.replan |= answer == Answer::Rejected || first_on_screen;
+            self.replan |= answer == Answer::Rejected || first_on_screen || target.plan.is_none();
             target.answer(answer);
         }
     }
@@ -267,6 +267,11 @@ impl Core {
         let planner = Planner::new(&self.config, &self.director, specs);
         for target in self.targets.values_mut() {
             target.plan = planner.plan(target);
+            if target.plan.is_none()
+                && self.director.progress(Some(&target.spec.output)).pictures.is_some()
+            {
+                target.go_without();
+            }
         }
         let plans = self.targets.values().filter_map(|target| target.plan.as_ref());
         self.store.want(plans.flat_map(Plan::orders));

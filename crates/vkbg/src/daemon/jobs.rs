@@ -10,7 +10,6 @@ use tracing::warn;
 use super::store::Store;
 use crate::disk::Errand;
 use crate::frames::{Maker, Report, Ticket, Unavailable, Urgency};
-use crate::process;
 
 /// Pictures decoded at once. More would only take memory.
 const MAX_ACTIVE: usize = 4;
@@ -97,9 +96,6 @@ impl Jobs {
         let (maker, ending) = (self.maker.clone(), Ending(self.started, self.news.clone()));
         spawn("load", move || {
             let ending = ending;
-            if urgency < Urgency::Now {
-                process::step_back();
-            }
             maker.make(batch, urgency, &|report| drop(ending.1.send(News::Report(report))));
         });
     }

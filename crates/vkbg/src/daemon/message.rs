@@ -46,6 +46,8 @@ pub struct Offer {
     pub sequence: u64,
     pub frame: Arc<Frame>,
     pub source: Source,
+    /// Rises when the file is rewritten.
+    pub revision: u64,
     pub preview: bool,
     pub transition: Option<(Blend, Duration)>,
 }

@@ -142,11 +142,24 @@ impl Target {
             sequence: *sequence,
             frame: frame.clone(),
             source: plan.current.source.clone(),
+            revision: plan.current.revision,
             preview: product == Product::Preview,
             transition: plan.transition.filter(|_| self.shown.is_some() && !same_picture),
         };
         let _ = self.sink.send((self.id.1, Ok(offer.clone())));
         (self.unanswered, self.sent, self.resend) = (Some(offer), false, false);
+    }
+
+    /// The rotation has no picture for it. It keeps what it has, and is told if that won't do.
+    pub fn go_without(&mut self) {
+        if self.unanswered.is_none() && (self.shown.is_none() || self.resend) {
+            self.refuse(&Failure::Passing("none of its pictures can be loaded any more".into()));
+        }
+    }
+
+    /// The frame that it has yet to answer.
+    pub fn pinned(&self) -> Option<&Arc<Frame>> {
+        self.unanswered.as_ref().map(|offer| &offer.frame)
     }
 
     /// Hides a frame that the GPU is still writing from a target that cannot wait for it.

@@ -115,7 +115,7 @@ impl Maker {
             work.finish(report);
         }
 
-        if let Err(error) = self.decode(&source, &mut works) {
+        if let Err(error) = self.decode(&source, &mut works, urgency) {
             works.into_iter().for_each(|work| work.fail(error.clone().into(), report));
             return Vec::new();
         }
@@ -134,17 +134,27 @@ impl Maker {
     }
 
     /// Fits the picture for every order that only needs an upload.
-    fn decode(&self, source: &Source, works: &mut [Work]) -> Result<(), vkbg_image::Error> {
+    fn decode(
+        &self,
+        source: &Source,
+        works: &mut [Work],
+        urgency: Urgency,
+    ) -> Result<(), vkbg_image::Error> {
         let mut plain: Vec<_> = works.iter_mut().filter(|work| work.is_fitted_by_cpu()).collect();
-        // Opening Vulkan slows other threads down, so the cache is read before that starts.
-        plain.retain_mut(|work| {
-            work.pixels = self.loader.cached(source, &work.fit());
-            work.pixels.is_none()
-        });
+        if urgency == Urgency::Now {
+            // Opening Vulkan slows other threads down, so the cache is read before that starts.
+            plain.retain_mut(|work| {
+                work.pixels = self.loader.cached(source, &work.fit());
+                work.pixels.is_none()
+            });
+        }
         let Some(first) = plain.first() else { return Ok(()) };
         first.warm_up();
         let fits: Vec<_> = plain.iter().map(|work| work.fit()).collect();
-        for (work, pixels) in plain.into_iter().zip(self.loader.prepare_all(source, &fits)?) {
+        let prepare = || self.loader.prepare_all(source, &fits);
+        let fitted =
+            if urgency == Urgency::Now { prepare() } else { process::at_low_priority(prepare) };
+        for (work, pixels) in plain.into_iter().zip(fitted?) {
             work.pixels = Some(pixels);
         }
         Ok(())

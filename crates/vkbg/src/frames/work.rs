@@ -151,15 +151,19 @@ impl<'a> Work<'a> {
         }
     }
 
-    /// Whether somebody waits for pixels that are ready, and need nothing of a device still to open.
+    /// Whether somebody waits for pixels that are at hand, and need nothing of a device still to open.
     fn outruns_vulkan(&self) -> bool {
-        let is_ready = self.product() == Product::Preview
+        let gpus = &self.maker.gpus;
+        let is_closed = match self.maker.settings.backend {
+            Backend::Auto => gpus.find(self.ticket.order.device).is_none(),
+            // It never falls back, so only its very first frames may go ahead of it.
+            Backend::Vulkan => gpus.status() == (None, None),
+            Backend::Cpu => false,
+        };
+        let is_at_hand = self.product() == Product::Preview
             || self.pixels.as_ref().is_some_and(Prepared::is_cached);
-        let is_closed =
-            || self.uses_vulkan() && self.maker.gpus.find(self.ticket.order.device).is_none();
-        let is_shm = self.routes[0].memory == Memory::Shm;
-        self.product() == Product::Cached
-            || (is_ready && is_shm && self.urgency == Urgency::Now && is_closed())
+        let is_awaited = self.urgency == Urgency::Now && self.routes[0].memory == Memory::Shm;
+        self.product() == Product::Cached || (is_at_hand && is_awaited && is_closed)
     }
 
     fn on_gpu(&mut self, gpu: &Arc<Gpu>) -> Result<Made, Failure> {

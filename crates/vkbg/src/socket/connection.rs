@@ -83,9 +83,12 @@ impl Connection {
                     self.reply(reply);
                 }
                 event = event, if has_room => self.pass_on(event),
-                packet = read, if has_room && !is_busy => match packet? {
-                    Some(bytes) => self.handle(packet::decode_request(&bytes)).await,
-                    None => return Ok(()),
+                packet = read, if has_room && !is_busy => match packet {
+                    Ok(Some(bytes)) => self.handle(packet::decode_request(&bytes)).await,
+                    Ok(None) => return Ok(()),
+                    // It left replies unread. What it sent before that is still to come.
+                    Err(error) if error.kind() == io::ErrorKind::ConnectionReset => {}
+                    Err(error) => return Err(error),
                 },
             }
         }

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::io::ErrorKind::{BrokenPipe, ConnectionReset};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 
@@ -56,7 +57,11 @@ impl Outbox {
     /// Sends until it is empty, or fails with [`io::ErrorKind::WouldBlock`].
     pub fn flush(&mut self, socket: BorrowedFd) -> io::Result<()> {
         while let Some(packet) = self.packets.front() {
-            packet.send(socket)?;
+            match packet.send(socket) {
+                // The client has left, but the commands that it sent first are still carried out.
+                Err(error) if matches!(error.kind(), BrokenPipe | ConnectionReset) => {}
+                sent => sent?,
+            }
             self.bytes -= packet.bytes.len();
             self.packets.pop_front();
         }

@@ -95,10 +95,11 @@ impl Screen {
             self.spec = Some(spec);
         }
         let step = self.transition.as_mut().map(|t| t.advance(&self.layer, globals, link, now));
-        if std::mem::take(&mut self.resized) || step == Some(Step::Over) {
-            self.settle(globals, link);
-        } else if step == Some(Step::Covered) {
-            self.commit_picture(globals, link);
+        match if std::mem::take(&mut self.resized) { Some(Step::Over) } else { step } {
+            Some(Step::Over) => self.settle(globals, link),
+            Some(Step::Covered) => self.commit_picture(globals, link),
+            Some(Step::Commit) => self.layer.surface.commit(),
+            Some(Step::Nothing) | None => {}
         }
     }
 

@@ -2,10 +2,12 @@
 
 use std::convert::Infallible;
 use std::io;
+use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::time::Instant;
 
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tokio::io::Interest;
 use tokio::sync::mpsc;
 use vkbg_protocol::Refusal;
@@ -108,9 +110,11 @@ impl Session {
         tokio::select! {
             ready = self.readiness.readable() => {
                 let mut ready = ready?;
-                if let Some(read) = self.queue.prepare_read()
-                    && would_block(read.read().map(drop))?
-                {
+                if let Some(read) = self.queue.prepare_read() {
+                    would_block(read.read().map(drop))?;
+                }
+                // libwayland, which a build beside the viewer uses, never says that it would block.
+                if poll(&mut [PollFd::new(self.readiness.as_fd(), PollFlags::POLLIN)], PollTimeout::ZERO) == Ok(0) {
                     ready.clear_ready();
                 }
             }

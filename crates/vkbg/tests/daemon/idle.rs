@@ -26,4 +26,12 @@ fn after_a_quiet_spell_the_device_and_threads_are_gone_and_the_next_frame_is_rea
     home.write("second.png", "no longer a picture");
     home.ok(&["next"]);
     assert_eq!(subscriber.frame().picture(), Picture::solid(64, 48, GREEN));
+
+    // Loading ahead opens the device again. Its threads serve urgent loads too.
+    wait_until("the device to open", || home.status()["gpu"]["open"] == true);
+    let threads = std::fs::read_dir(format!("/proc/{}/task", daemon.process().0)).unwrap();
+    let stats: Vec<_> =
+        threads.filter_map(|t| std::fs::read_to_string(t.ok()?.path().join("stat")).ok()).collect();
+    let niceness = |name| stats.iter().find(|stat| stat.contains(name)).unwrap().split(' ').nth(18);
+    assert_eq!(niceness("(vkbg-upload)"), niceness("(vkbg)"));
 }

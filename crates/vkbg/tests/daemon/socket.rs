@@ -3,7 +3,9 @@
 use std::fs::{self, File};
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
 
-use vkbg_testkit::{BLUE, Daemon, GREEN, Gpu, Home, Packet, Picture, RED, Subscriber, json};
+use vkbg_testkit::{
+    BLUE, Daemon, GREEN, Gpu, Home, Packet, Picture, RED, Signal, Subscriber, json,
+};
 
 /// A daemon with no compositor that rotates through red, green and blue on command.
 pub fn three_colours() -> (Home, Daemon) {
@@ -232,4 +234,55 @@ fn a_restart_takes_its_first_frame_from_the_disk_cache() {
         fs::write(entry.path(), bytes).unwrap();
     }
     assert_eq!(first_frame().0, fresh, "a damaged entry was used");
+}
+
+#[test]
+fn once_its_file_is_gone_a_subscriber_keeps_its_frame_and_is_told_why_it_gets_no_other() {
+    let home = crate::home();
+    let path = home.save("a.png", &Picture::solid(8, 8, RED));
+    let _daemon = home.daemon(&["a.png"]).start();
+    let subscriber = Subscriber::connect(&home);
+    subscriber.subscribe(1, "DP-1", 8, 8);
+    subscriber.frame();
+    subscriber.round_trip();
+    fs::remove_file(path).unwrap();
+    vkbg_testkit::wait_until("the scan", || home.status()["pictures"] == 0);
+    assert!(settled(&subscriber).is_empty());
+
+    subscriber.subscribe(1, "DP-1", 9, 9);
+    assert_eq!(subscriber.expect("error").message["code"], "failed");
+    assert_eq!(home.run(&["snapshot", "out.png", "--size", "5x5"]).code, Some(1));
+    home.save("a.png", &Picture::solid(8, 8, BLUE));
+    assert_eq!(subscriber.frame().picture(), Picture::solid(9, 9, BLUE));
+}
+
+#[test]
+fn a_picture_that_is_rewritten_is_announced_again() {
+    let (home, _daemon) = three_colours();
+    let (watcher, subscriber) = (Subscriber::connect(&home), Subscriber::connect(&home));
+    watcher.send(&json!({"type": "watch"}));
+    watcher.expect("done");
+    subscriber.subscribe(1, "DP-1", 8, 8);
+    for color in ["#ff0000", "#0000ff"] {
+        subscriber.frame();
+        assert_eq!(watcher.expect("event").message["event"], "changed");
+        assert_eq!(watcher.expect("event").message["statistics"]["dominant"][0]["color"], color);
+        fs::rename(home.save("new.png", &Picture::solid(8, 8, BLUE)), home.path("pics/1.png"))
+            .unwrap();
+    }
+}
+
+#[test]
+fn a_command_is_carried_out_even_if_its_sender_leaves_without_reading() {
+    let (home, daemon) = three_colours();
+    let subscriber = Subscriber::connect(&home);
+    subscriber.subscribe(1, "DP-1", 8, 8);
+    subscriber.frame();
+    daemon.signal(Signal::SIGSTOP);
+    let hasty = Subscriber::try_connect(&home.socket()).unwrap();
+    hasty.send(&json!({"type": "hello", "version": 1}));
+    hasty.send(&json!({"type": "next"}));
+    drop(hasty);
+    daemon.signal(Signal::SIGCONT);
+    assert_eq!(subscriber.frame().picture().center(), GREEN);
 }

@@ -29,8 +29,9 @@ pub struct Transition {
     tag: Tag,
     started: Instant,
     duration: Duration,
-    /// Whether the compositor has yet to use the last step.
-    awaits_callback: bool,
+    /// How many steps have been shown, and the latest that the compositor has used.
+    steps: u32,
+    used: u32,
     /// Absent once it has failed, which only cuts it short.
     way: Option<Way>,
 }
@@ -44,6 +45,7 @@ enum Way {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Step {
     Nothing,
+    Commit,
     /// Commit the new picture: the overlay is ready to hide it.
     Covered,
     Over,
@@ -68,7 +70,7 @@ impl Transition {
             None => Way::Canvases(Canvases::new(tag, from.clone(), to.frame.clone(), blend, link)?),
         };
         let started = Instant::now();
-        Some(Self { tag, started, duration, awaits_callback: false, way: Some(way) })
+        Some(Self { tag, started, duration, steps: 0, used: 0, way: Some(way) })
     }
 
     pub fn sequence(&self) -> u64 {
@@ -109,32 +111,37 @@ impl Transition {
         link: &Link,
         now: Instant,
     ) -> Step {
-        let elapsed = now.saturating_duration_since(self.started).div_duration_f32(self.duration);
-        let progress = ease(elapsed);
-        let stepped = match &mut self.way {
+        let progress =
+            ease(now.saturating_duration_since(self.started).div_duration_f32(self.duration));
+        let paced = Paced { tag: self.tag, step: self.steps + 1 };
+        let ask_for_callback = |layer: &Layer| drop(layer.surface.frame(&link.queue, paced));
+        let step = match &mut self.way {
             None => return Step::Over,
             _ if now >= self.started + self.duration => return Step::Over,
             Some(Way::Canvases(canvases)) if canvases.has_failed() => return Step::Over,
-            _ if self.awaits_callback => false,
-            Some(Way::Canvases(canvases)) => canvases.step(progress, screen),
-            Some(Way::Overlay(overlay)) => {
-                if overlay.cover(screen, globals, &link.queue) {
-                    self.await_callback(screen, link);
-                    return Step::Covered;
+            _ if self.used < self.steps => return Step::Nothing,
+            Some(Way::Canvases(canvases)) => {
+                if !canvases.step(progress, screen) {
+                    return Step::Nothing;
                 }
-                overlay.step(progress)
+                Step::Commit
+            }
+            Some(Way::Overlay(overlay)) => {
+                let step = if overlay.cover(screen, globals, &link.queue) {
+                    Step::Covered
+                } else {
+                    Step::Commit
+                };
+                let Some(layer) = overlay.step(progress) else { return Step::Nothing };
+                // A compositor calls back only surfaces that can be seen, which may be either.
+                ask_for_callback(layer);
+                layer.surface.commit();
+                step
             }
         };
-        if stepped {
-            self.await_callback(screen, link);
-            screen.surface.commit();
-        }
-        Step::Nothing
-    }
-
-    fn await_callback(&mut self, screen: &Layer, link: &Link) {
-        screen.surface.frame(&link.queue, self.tag);
-        self.awaits_callback = true;
+        ask_for_callback(screen);
+        self.steps += 1;
+        step
     }
 }
 
@@ -144,19 +151,26 @@ fn ease(time: f32) -> f32 {
     time * time * (3.0 - 2.0 * time)
 }
 
-impl Dispatch<WlCallback, Tag> for State {
+/// Marks the frame callback of one step.
+#[derive(Clone, Copy)]
+struct Paced {
+    tag: Tag,
+    step: u32,
+}
+
+impl Dispatch<WlCallback, Paced> for State {
     fn event(
         state: &mut Self,
         _: &WlCallback,
         _: wl_callback::Event,
-        tag: &Tag,
+        &Paced { tag, step }: &Paced,
         _: &Connection,
         _: &QueueHandle<Self>,
     ) {
         if let Some(transition) =
-            state.screens.get_mut(&tag.output).and_then(|s| s.transition_of(*tag))
+            state.screens.get_mut(&tag.output).and_then(|s| s.transition_of(tag))
         {
-            transition.awaits_callback = false;
+            transition.used = transition.used.max(step);
         }
     }
 }

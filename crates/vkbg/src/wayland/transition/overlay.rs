@@ -62,13 +62,12 @@ impl Overlay {
             Some(subcompositor.get_subsurface(&self.layer.surface, &screen.surface, queue, ()));
         self.layer.show(buffer, &self.frame, globals, queue);
         self.layer.cover(self.logical, self.frame.size);
-        self.layer.surface.commit();
         true
     }
 
-    /// Takes away `progress` of it, unless it is not up yet.
-    pub fn step(&self, progress: f32) -> bool {
-        let Some(subsurface) = &self.subsurface else { return false };
+    /// Takes away `progress` of it, and returns the layer to commit, unless it is not up yet.
+    pub fn step(&self, progress: f32) -> Option<&Layer> {
+        let subsurface = self.subsurface.as_ref()?;
         if let Some(alpha) = &self.alpha {
             alpha.set_multiplier((f64::from(1.0 - progress) * f64::from(u32::MAX)) as u32);
         } else if let Some(viewport) = &self.layer.viewport {
@@ -81,8 +80,7 @@ impl Overlay {
             viewport.set_destination((logical.width - edge) as i32, logical.height as i32);
             subsurface.set_position(edge as i32, 0);
         }
-        self.layer.surface.commit();
-        true
+        Some(&self.layer)
     }
 }
 
