@@ -22,6 +22,7 @@ use self::core::Core;
 pub use self::message::{Answer, Compositor, Handle, Message, Offer, Peer, Sink, Spec, TargetId};
 pub use self::status::wire_path;
 use crate::config::{self, ConfigSource, ConfigWatcher};
+use crate::frames::hybrid;
 use crate::rotation::Director;
 use crate::socket::Listener;
 use crate::{process, service, wayland};
@@ -46,6 +47,8 @@ async fn serve(source: ConfigSource, use_wayland: bool) -> anyhow::Result<()> {
     let listener = Listener::bind()?;
     let watcher = ConfigWatcher::new(source.path());
     let config = Arc::new(source.load()?);
+    // SAFETY: the runtime has only this thread, and nothing above starts another.
+    unsafe { hybrid::spare_idle_gpu(&config.gpu) };
 
     let (messages, inbox) = mpsc::channel(256);
     let events = broadcast::Sender::new(1024);

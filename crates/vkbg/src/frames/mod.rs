@@ -6,6 +6,7 @@
 
 mod frame;
 mod gpus;
+pub mod hybrid;
 mod maker;
 mod order;
 mod painter;

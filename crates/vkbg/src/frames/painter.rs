@@ -1,9 +1,11 @@
 //! Draws the steps of a transition, on a thread that lasts as long as the transition does.
 
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::{Arc, mpsc};
 use std::thread;
 
 use anyhow::Context;
+use nix::poll::{PollFd, PollFlags, poll};
 use vkbg_image::Blend;
 use vkbg_protocol::Memory;
 use vkbg_streamer::{Error, Streamer};
@@ -82,11 +84,15 @@ impl Job<'_> {
             transition = transition.consumer(node);
         }
         // A canvas is made by drawing it. Later draws follow that one on the same queue.
+        let mut canvases = Vec::new();
         for canvas in 0..CANVASES {
-            let buffer = transition.draw(canvas, 0.0)?.export()?;
+            let texture = transition.draw(canvas, 0.0)?;
+            let buffer = texture.export()?;
+            canvases.push(texture.export()?.planes.remove(0).fd);
             (self.report)(Painted::Canvas(vulkan::from_dmabuf(buffer, route)));
         }
         for (canvas, progress) in &self.steps {
+            wait_for_readers(&canvases[canvas]);
             transition.draw(canvas, progress)?.fence().wait()?;
             (self.report)(Painted::Drawn(canvas));
         }
@@ -109,4 +115,10 @@ impl Job<'_> {
         }
         Ok(())
     }
+}
+
+/// A compositor may release a buffer that its GPU is still reading. That read is fenced on the
+/// DMA-BUF itself, where Vulkan does not look. Failing to wait costs at most one torn step.
+fn wait_for_readers(dmabuf: &OwnedFd) {
+    let _ = poll(&mut [PollFd::new(dmabuf.as_fd(), PollFlags::POLLOUT)], 1000u16);
 }

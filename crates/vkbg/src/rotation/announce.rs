@@ -12,7 +12,7 @@ use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 
 use crate::disk::{Errand, Trouble, finished};
-use crate::service::PRIVATE_VARIABLES;
+use crate::service::private_variables;
 
 /// A program that never exits must not fill the machine with copies of itself.
 const MAX_RUNNING: usize = 256;
@@ -131,7 +131,7 @@ fn launch(
         .map_err(|_| format!("{name} is skipped while {MAX_RUNNING} copies of it are running"))?;
     let mut command = tokio::process::Command::new(program);
     command.args(arguments.iter().map(|word| fill_in(word, picture, &change.output)));
-    for variable in PRIVATE_VARIABLES {
+    for variable in private_variables() {
         command.env_remove(variable);
     }
     let spawned = command.stdin(Stdio::null()).spawn();

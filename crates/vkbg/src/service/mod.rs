@@ -12,9 +12,11 @@ use sd_notify::NotifyState;
 pub use install::install;
 pub use logging::init_logging;
 
-/// Variables that systemd addresses to this process alone, and that a child must not act on.
-pub const PRIVATE_VARIABLES: [&str; 4] =
-    ["NOTIFY_SOCKET", "LISTEN_PID", "LISTEN_FDS", "LISTEN_FDNAMES"];
+/// Variables that are meant for this process alone, and that a child must not act on.
+pub fn private_variables() -> impl Iterator<Item = &'static str> {
+    let from_systemd = ["NOTIFY_SOCKET", "LISTEN_PID", "LISTEN_FDS", "LISTEN_FDNAMES"];
+    from_systemd.into_iter().chain(crate::frames::hybrid::own_variable())
+}
 
 /// Tells the service manager of a state, such as `READY=1`.
 pub fn notify(state: &str) {

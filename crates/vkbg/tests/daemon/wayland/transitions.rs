@@ -165,7 +165,8 @@ fn steps_wait_for_frame_callbacks() {
         change.daemon.process().wait_until_asleep();
         for _ in 0..3 {
             compositor.take_history();
-            assert_eq!(compositor.send_frame_callbacks(), 1);
+            // With an overlay, both surfaces ask, and the two answers bring one step.
+            assert_eq!(compositor.send_frame_callbacks(), 1 + usize::from(can_blend));
             change.daemon.process().wait_until_asleep();
             assert_eq!(compositor.take_history().len(), 1);
         }
