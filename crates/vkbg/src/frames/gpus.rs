@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use tracing::{debug, info, warn};
 use vkbg_image::Loader;
 use vkbg_protocol::GpuStatus;
-use vkbg_streamer::{DeviceChoice, DeviceInfo, Error, LINEAR, Options, Streamer};
+use vkbg_streamer::{DeviceChoice, DeviceInfo, Error, Options, Streamer};
 
 use crate::config::{self, Backend, Device};
 
@@ -101,7 +101,6 @@ impl Gpus {
         options.ring_size = self.settings.ring_size;
         options.min_staging = self.settings.min_staging;
         options.loader = self.loader.clone();
-        options.export = vec![LINEAR];
         options.device = match &self.settings.device {
             Device::Auto => hint.map_or(DeviceChoice::Auto, DeviceChoice::Prefer),
             Device::Name(name) => DeviceChoice::Name(name.clone()),

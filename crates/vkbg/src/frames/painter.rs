@@ -105,9 +105,9 @@ impl Job<'_> {
         let Frame { size, route, .. } = *self.to;
         let mut canvases = Vec::new();
         for _ in 0..CANVASES {
-            let canvas = Shm::new(size, route)?;
-            canvases.push(canvas.map_mut()?);
-            (self.report)(Painted::Canvas(canvas.into_frame()));
+            let (frame, pixels) = Shm::new(size, route)?.into_canvas()?;
+            canvases.push(pixels);
+            (self.report)(Painted::Canvas(frame));
         }
         for (canvas, progress) in &self.steps {
             self.blend.draw(progress, size, route.format, &from, &to, &mut canvases[canvas]);

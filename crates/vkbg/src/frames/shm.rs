@@ -36,16 +36,18 @@ impl Shm {
         self.size.width as usize * self.route.format.bytes_per_pixel()
     }
 
-    pub fn map_mut(&self) -> io::Result<MmapMut> {
-        // SAFETY: the seals keep the file from shrinking under the mapping, and only its maker
-        // writes to a frame.
-        unsafe { MmapOptions::new().map_mut(&self.file) }
+    /// A frame that is drawn on again and again, and the way to draw on it.
+    pub fn into_canvas(self) -> io::Result<(Frame, MmapMut)> {
+        // SAFETY: the seals keep the file from shrinking under the mapping. This is our only
+        // mapping of it, and the compositor has no reason to write to it.
+        let pixels = unsafe { MmapOptions::new().map_mut(&self.file) }?;
+        Ok((self.into_frame(), pixels))
     }
 
     /// A frame of `pixels`, with no GPU involved.
     pub fn from_pixels(pixels: &Prepared, route: Route) -> io::Result<Frame> {
         let shm = Self::new(pixels.size(), route)?;
-        pixels.write(&mut shm.map_mut()?, shm.stride());
+        pixels.write_to(&mut &shm.file)?;
         Ok(shm.into_frame())
     }
 

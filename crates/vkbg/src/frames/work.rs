@@ -89,10 +89,14 @@ impl<'a> Work<'a> {
             let Ok(gpu) = gpus.get(order.device) else { return };
             let route =
                 routes.into_iter().find(|&route| vulkan::obstacle(&gpu.streamer, route).is_none());
-            if let Some(Route { format, memory, .. }) = route
-                && let Err(error) =
-                    gpu.streamer.reserve(order.fit.size, format, memory == Memory::Shm)
-            {
+            let (streamer, size) = (&gpu.streamer, order.fit.size);
+            let reserved = route.map(|Route { memory, format, modifier, .. }| match memory {
+                Memory::Dmabuf => {
+                    streamer.reserve_export(size, format, vec![modifier.0], order.device)
+                }
+                _ => streamer.reserve(size, format, true),
+            });
+            if let Some(Err(error)) = reserved {
                 // Any other cause is the load's too, and it will report it.
                 gpus.blame(&gpu, &error);
             }

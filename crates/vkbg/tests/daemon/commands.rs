@@ -24,7 +24,7 @@ fn render_lays_out_all_five_modes_in_every_way() {
         "in.png",
         &Picture::from_fn(80, 20, |x, _| [RED, GREEN, BLUE, WHITE][x as usize / 20]),
     );
-    let cases: [(&str, [((u32, u32), Rgb); 3]); 5] = [
+    let cases = [
         ("cover", [((20, 2), GREEN), ((140, 78), BLUE), ((60, 40), GREEN)]),
         ("contain", [((10, 40), RED), ((150, 25), WHITE), ((80, 19), BAR)]),
         ("stretch", [((10, 0), RED), ((100, 40), BLUE), ((159, 79), WHITE)]),

@@ -7,6 +7,7 @@ fn after_a_quiet_spell_the_device_and_threads_are_gone_and_the_next_frame_is_rea
     let home = crate::home();
     home.save("pics/1.png", &Picture::solid(8, 8, RED));
     let green = home.save("pics/2.png", &Picture::solid(8, 8, GREEN));
+    home.save("pics/3.png", &Picture::solid(8, 8, RED));
     let daemon =
         home.daemon(&["pics", "--order", "name", "--no-wayland"]).gpu(Gpu::Discrete).start();
     let subscriber = Subscriber::connect(&home);
