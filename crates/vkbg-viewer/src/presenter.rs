@@ -104,7 +104,8 @@ impl Presenter {
             // The GPU waits for the daemon's upload here. This thread never does.
             let mut waits = vec![self.available];
             waits.extend(self.texture.as_mut().and_then(Texture::take_fence));
-            let stages = vec![Stage::TRANSFER; waits.len()];
+            // Taking an image from another queue family happens in no particular stage.
+            let stages = vec![Stage::ALL_COMMANDS; waits.len()];
             let (commands, signals) = ([self.commands], [canvas.drawn]);
             let submit = vk::SubmitInfo::default()
                 .wait_semaphores(&waits)

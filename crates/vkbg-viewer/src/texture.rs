@@ -1,11 +1,12 @@
 //! A frame, imported: the part of the viewer that a compositor would copy.
 
 use std::fs::File;
+use std::io::{Seek, SeekFrom};
 use std::os::fd::{AsRawFd, IntoRawFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 use std::rc::Rc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use ash::{khr, vk};
 use vkbg_protocol::{Frame, Memory, Modifier, Plane};
 
@@ -149,6 +150,10 @@ impl Texture {
                 .context("vkGetMemoryFdPropertiesKHR")?;
             device.get_image_memory_requirements(image)
         };
+        // This GPU may pad an image more than the one that made it.
+        let fd = File::from(fd);
+        let length = (&fd).seek(SeekFrom::End(0)).context("cannot measure the DMA-BUF")?;
+        ensure!(needs.size <= length, "the image needs {} bytes, and has {length}", needs.size);
         let allowed = needs.memory_type_bits & of_fd.memory_type_bits;
         let mut import =
             vk::ImportMemoryFdInfoKHR::default().handle_type(DMABUF).fd(fd.as_raw_fd());

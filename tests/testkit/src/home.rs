@@ -160,8 +160,8 @@ impl Home {
             .env("XDG_DATA_HOME", self.path(".local/share"))
             .env("XDG_RUNTIME_DIR", self.path("run"))
             .env("WAYLAND_DISPLAY", DISPLAY)
-            // Mesa's cache would otherwise appear among vkbg's own files.
-            .env("MESA_SHADER_CACHE_DISABLE", "true");
+            // Shared, since compiling each shader anew is most of a test's time in the guest.
+            .env("MESA_SHADER_CACHE_DIR", std::env::home_dir().unwrap_or_default().join(".cache"));
         command
     }
 }

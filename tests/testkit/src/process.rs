@@ -17,11 +17,6 @@ impl Process {
         self.entries("fd").len()
     }
 
-    /// What those files are.
-    pub fn files(self) -> Vec<PathBuf> {
-        self.entries("fd").iter().filter_map(|fd| fs::read_link(fd).ok()).collect()
-    }
-
     /// How many threads it has.
     pub fn threads(self) -> usize {
         self.entries("task").len()

@@ -7,9 +7,10 @@ use crate::stage::{SCREEN, Stage, picture, picture_at};
 
 /// A round ends on the picture that it began with.
 const ROUND: usize = 30;
-/// What the allocator may keep or give back by chance. A leak of 300 bytes a change passes this in
-/// the full soak.
-const HEAP_SLACK: u64 = 3 << 20;
+/// A leak shows in every leg of the run; a shader compiled late, or a new arena, in only one.
+const LEGS: usize = 5;
+/// What the heap may grow in a typical leg. In the full soak that is 500 bytes a change.
+const HEAP_SLACK: u64 = 1 << 20;
 
 #[derive(Debug)]
 struct Holdings {
@@ -60,20 +61,25 @@ fn soak(changes: usize, features: Features) {
         compositor.wait_for_picture(SCREEN, &picture(1));
         compositor.take_history();
     };
-    let rounds = changes.div_ceil(ROUND);
-    let holdings = || Holdings::of(&daemon, || compositor.counts().objects);
+    let rounds = changes.div_ceil(ROUND * LEGS);
+    let leg = |_| {
+        (0..rounds).for_each(|_| round());
+        Holdings::of(&daemon, || compositor.counts().objects)
+    };
+    // The first leg only fills the pools, the arenas and the history.
+    let legs: Vec<_> = (0..=LEGS).map(leg).collect();
+    let (before, after) = (&legs[0], &legs[LEGS]);
+    let mut growth: Vec<_> =
+        legs.windows(2).map(|two| two[1].heap.saturating_sub(two[0].heap)).collect();
+    growth.sort_unstable();
 
-    // Pools, arenas and the history fill up first.
-    (0..rounds.div_ceil(3).min(20)).for_each(|_| round());
-    let before = holdings();
-    (0..rounds).for_each(|_| round());
-    let after = holdings();
-
-    let report = format!("over {} changes:\nbefore {before:?}\nafter  {after:?}", rounds * ROUND);
+    let lines: Vec<_> = legs.iter().map(|holdings| format!("{holdings:?}")).collect();
+    let report = format!("after each {} changes:\n{}", rounds * ROUND, lines.join("\n"));
     println!("{report}");
-    assert!(after.fds <= before.fds && after.threads <= before.threads + 4, "{report}");
+    // The margins are for spare images, which come and go. One leaked in each round would exceed them.
+    assert!(after.fds <= before.fds + 4 && after.threads <= before.threads + 4, "{report}");
     assert!(after.mappings <= before.mappings + 40, "{report}");
-    assert!(after.heap <= before.heap + HEAP_SLACK, "{report}");
+    assert!(growth[LEGS / 2] <= HEAP_SLACK, "{report}");
     assert!(after.gpu_bytes <= before.gpu_bytes + before.gpu_bytes / 10, "{report}");
     assert_eq!(after.wayland_objects, before.wayland_objects, "{report}");
     assert_eq!(daemon.warnings(), [""; 0]);
@@ -91,6 +97,9 @@ mod dmabuf {
     #[test]
     #[ignore = "needs DMA-BUFs"]
     fn exported_frames_are_all_let_go() {
-        soak(60, Features { dmabuf: Some(DmabufSupport::default()), ..Features::default() });
+        soak(
+            ROUND * LEGS,
+            Features { dmabuf: Some(DmabufSupport::default()), ..Features::default() },
+        );
     }
 }

@@ -20,6 +20,11 @@ use crate::pixels::Layout;
 /// `DRM_FORMAT_MOD_LINEAR`: the one modifier whose pixels the compositor can read.
 pub const LINEAR: u64 = 0;
 
+/// The `dev_t` of a DRM node: `card1` has the minor number 1, and its render node 129.
+pub fn drm_node(minor: u64) -> u64 {
+    nix::sys::stat::makedev(226, minor)
+}
+
 /// What the compositor says and does about DMA-BUFs.
 #[derive(Clone, Debug)]
 pub struct DmabufSupport {
@@ -37,7 +42,7 @@ impl Default for DmabufSupport {
     fn default() -> Self {
         Self {
             version: 4,
-            main_device: nix::sys::stat::makedev(226, 128),
+            main_device: drm_node(128),
             formats: vec![("XR24", LINEAR), ("XB24", LINEAR)],
             refused: Vec::new(),
         }

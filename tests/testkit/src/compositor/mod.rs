@@ -18,7 +18,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 
 pub use color::{ColorSupport, Description, Primaries, TransferFunction};
-pub use dmabuf::{DmabufSupport, Import, LINEAR};
+pub use dmabuf::{DmabufSupport, Import, LINEAR, drm_node};
 pub use output::{Output, Transform};
 pub use scene::{Buffer, Layer, LayerSettings, Rectangle, Scene, Surface};
 

@@ -21,7 +21,7 @@ use wayland_server::protocol::wl_compositor::WlCompositor;
 use wayland_server::protocol::wl_shm::WlShm;
 use wayland_server::protocol::wl_subcompositor::WlSubcompositor;
 use wayland_server::protocol::wl_surface::WlSurface;
-use wayland_server::{Display, DisplayHandle, ListeningSocket};
+use wayland_server::{Display, DisplayHandle, ListeningSocket, Resource};
 
 use super::buffer::Lease;
 use super::dispatch::Global;
@@ -43,7 +43,7 @@ pub(super) struct State {
     /// In order of creation, which is the stacking order unless a client says otherwise.
     pub surfaces: Vec<(WlSurface, Tracked)>,
     pub leases: Vec<Lease>,
-    pub callbacks: Vec<WlCallback>,
+    pub callbacks: Vec<(WlSurface, WlCallback)>,
     pub feedbacks: Vec<ZwpLinuxDmabufFeedbackV1>,
     pub informations: Vec<WpImageDescriptionInfoV1>,
     pub holds_callbacks: bool,
@@ -69,7 +69,13 @@ impl State {
 
     pub fn send_frame_callbacks(&mut self) -> usize {
         let now = self.started.elapsed().as_millis() as u32;
-        self.callbacks.drain(..).map(|callback| callback.done(now)).count()
+        let (held, due): (Vec<_>, Vec<_>) = std::mem::take(&mut self.callbacks)
+            .into_iter()
+            .filter(|(surface, _)| surface.is_alive())
+            .partition(|(surface, _)| self.is_hidden(surface));
+        self.callbacks = held;
+        due.iter().for_each(|(_, callback)| callback.done(now));
+        due.len()
     }
 }
 

@@ -66,11 +66,23 @@ impl State {
         })
     }
 
+    /// Whether a subsurface covers all of a surface with opaque pixels.
+    pub fn is_hidden(&self, surface: &WlSurface) -> bool {
+        let drawn = || self.surfaces.iter().filter(|(_, tracked)| tracked.current.buffer.is_some());
+        let Some((_, below)) = drawn().find(|(key, _)| key == surface) else { return false };
+        drawn().any(|(_, Tracked { child, current: above, .. })| {
+            child.as_ref().is_some_and(|role| role.parent == *surface && !role.is_below)
+                && (above.is_opaque() || above.pixels().fourcc.starts_with('X'))
+                && (above.alpha, above.position) == (1.0, (0, 0))
+                && above.logical_size() == below.current.logical_size()
+        })
+    }
+
     fn commit(&mut self, surface: &WlSurface) {
         let index = self.surfaces.iter().position(|(key, _)| key == surface).unwrap();
         let tracked = &mut self.surfaces[index].1;
         let is_damaged = std::mem::take(&mut tracked.is_damaged);
-        self.callbacks.append(&mut tracked.callbacks);
+        self.callbacks.extend(tracked.callbacks.drain(..).map(|due| (surface.clone(), due)));
         if let Some(attached) = tracked.attached.take() {
             let may_draw = tracked.layer.as_ref().is_none_or(|layer| layer.is_acknowledged);
             self.require(may_draw || attached.is_none(), "a buffer came before ack_configure");

@@ -1,6 +1,6 @@
 //! Agreeing on a DMA-BUF with the scripted compositor, and failing to.
 
-use vkbg_testkit::compositor::{DmabufSupport, Features, Import, LINEAR};
+use vkbg_testkit::compositor::{DmabufSupport, Features, Import, LINEAR, drm_node};
 use vkbg_testkit::{Compositor, Gpu, Memory, wait_until};
 
 use crate::stage::{SCREEN, Stage, assert_one_warning, fds_at_rest, picture};
@@ -31,7 +31,11 @@ fn with_no_modifier_in_common_it_uses_shared_memory_and_says_why() {
     assert_eq!(on_screen(&compositor), (Memory::Shm, "XR24".into()));
     assert_eq!(compositor.imports(), []);
     assert_eq!(stage.output_status("delivery"), "vulkan_shm");
-    assert!(stage.output_status("fallback").contains("DMA-BUF"));
+    let reason = stage.output_status("fallback");
+    assert!(
+        reason.contains("cannot export") || reason.contains("none of the modifiers"),
+        "{reason}"
+    );
 }
 
 #[test]
@@ -91,8 +95,26 @@ fn when_every_import_is_refused_it_uses_shared_memory_and_says_why() {
 
     assert_eq!(on_screen(&compositor), (Memory::Shm, "XR24".into()));
     assert_eq!(compositor.imports(), [import("XR24", false)]);
-    assert!(stage.output_status("fallback").contains("import"));
+    assert!(stage.output_status("fallback").contains("rejected"));
     assert_one_warning(&daemon, "could not import");
+}
+
+#[test]
+#[ignore = "needs DMA-BUFs"]
+fn the_compositors_own_gpu_is_known_by_either_of_its_nodes() {
+    let stage = Stage::new();
+    let by_node = |minor| DmabufSupport { main_device: drm_node(minor), ..<_>::default() };
+    let compositor = stage.compositor(offering(by_node(129)));
+    let daemon = stage.daemon().gpu(Gpu::Discrete).env("DISCRETE_DRM_CARD", "1").start();
+    compositor.wait_for_picture(SCREEN, &picture(1));
+
+    compositor.change_dmabuf(by_node(1));
+    stage.advance_to(2, &compositor);
+    let log = daemon.discrete_log();
+    // A slow machine may have closed the device in between, but two are never open.
+    assert!(log.count("device created") <= log.count("device destroyed") + 1);
+    assert_eq!(daemon.warnings(), [""; 0]);
+    assert_eq!(on_screen(&compositor).0, Memory::Dmabuf);
 }
 
 #[test]
@@ -101,7 +123,7 @@ fn a_new_main_device_gets_new_frames_in_its_own_formats() {
     let stage = Stage::new();
     let (compositor, daemon) = stage.start(offering(DmabufSupport::default()));
     let first = DmabufSupport::default();
-    let second = DmabufSupport { main_device: first.main_device + 1, ..first.clone() };
+    let second = DmabufSupport { main_device: drm_node(129), ..first.clone() };
 
     compositor.change_dmabuf(second.clone());
     wait_until("a frame for the new device", || compositor.imports().len() == 2);
@@ -117,6 +139,6 @@ fn a_new_main_device_gets_new_frames_in_its_own_formats() {
     }
     stage.advance_to(2, &compositor);
     assert_eq!(on_screen(&compositor).0, Memory::Dmabuf);
-    assert!(fds_at_rest(&daemon) <= fds);
+    wait_until("the old devices' frames to be let go", || daemon.process().fds() <= fds);
     assert_eq!(daemon.warnings(), [""; 0]);
 }

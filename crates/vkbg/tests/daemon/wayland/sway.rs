@@ -1,6 +1,6 @@
 //! Screenshots of a real compositor. Each check runs on shared memory, and again on DMA-BUFs.
 
-use vkbg_testkit::{Gpu, Picture, Sway};
+use vkbg_testkit::{Gpu, Picture, Sway, wait_until};
 
 use crate::stage::{Stage, picture_at};
 
@@ -81,7 +81,7 @@ fn with_no_arguments_it_shows_the_built_in_background() {
     let home = crate::home();
     let sway = Sway::start(&home);
     let _daemon = home.program(env!("CARGO_BIN_EXE_vkbg"), &[]).start();
-    vkbg_testkit::wait_until("the socket", || home.socket().exists());
+    wait_until("the socket", || home.socket().exists());
     home.ok(&["snapshot", "built-in.png", "--size", "1366x768"]);
 
     let built_in = Picture::open(home.path("built-in.png"));
@@ -99,6 +99,8 @@ fn the_picture_is_back_after_sway_restarts() {
 }
 
 mod dmabuf {
+    use vkbg_testkit::{BLUE, RED, wait_for};
+
     use super::*;
 
     #[test]
@@ -127,14 +129,42 @@ mod dmabuf {
         sway.set_mode(OUTPUT, 342, 200);
         let daemon = stage.daemon().start();
         for n in [2, 3] {
-            let second = sway.plug(270, 300);
-            sway.wait_for_picture(&second, &picture_at(n - 1, (270, 300)));
+            let second = sway.plug(272, 300);
+            sway.wait_for_picture(&second, &picture_at(n - 1, (272, 300)));
             sway.unplug(&second);
             stage.home.ok(&["next"]);
             sway.wait_for_picture(OUTPUT, &picture_at(n, (342, 200)));
         }
         assert_eq!(stage.home.status()["outputs"].as_array().unwrap().len(), 1);
         assert_eq!(daemon.warnings(), [""; 0]);
+    }
+
+    /// Sway sends no frame callbacks to a surface that another hides, which can freeze a transition.
+    #[test]
+    #[ignore = "needs DMA-BUFs"]
+    fn each_transition_shows_steps_in_between() {
+        let [red, blue] = [RED, BLUE].map(|color| Picture::solid(342, 200, color));
+        for kind in ["fade", "wipe", "grow"] {
+            let stage =
+                Stage::with_config(&format!("transition = '{kind}'\ntransition_duration = '60s'"));
+            stage.home.save("pictures/1.png", &red);
+            stage.home.save("pictures/2.png", &blue);
+            let sway = Sway::start(&stage.home);
+            sway.set_mode(OUTPUT, 342, 200);
+            let _daemon = stage.daemon().start();
+            sway.wait_for_picture(OUTPUT, &red);
+
+            stage.home.ok(&["next"]);
+            let mut distance = 0.0;
+            for _ in 0..2 {
+                let step = wait_for("a further step", || {
+                    Some(sway.screenshot(OUTPUT))
+                        .filter(|shot| shot.mean_difference(&red) > distance)
+                });
+                assert_ne!(step, blue, "{kind} cut to its end");
+                distance = step.mean_difference(&red);
+            }
+        }
     }
 
     #[test]
