@@ -1,17 +1,34 @@
 //! `vkbg next`, from starting the command to the commit.
 
 use std::thread;
-use std::time::Duration;
+use std::time::Instant;
 
 use vkbg_testkit::{Daemon, Gpu, Home, Subscriber, json};
 
 use crate::report::{self, geometric_mean, median, milliseconds};
 use crate::session::{Bench, Session};
 
-/// The size of a specular map that keeps the GPU busy for well over [`HEAD_START`].
-const MAP: (u32, u32) = (4096, 2048);
-/// Long enough for the job to have decoded its picture and reached the GPU.
-const HEAD_START: Duration = Duration::from_millis(1500);
+const MAP: (u32, u32) = (2048, 1024);
+
+/// Returns a subscriber whose specular map is about half made. Two jobs go before it: one fills
+/// the caches, and one shows how long a job takes.
+fn half_way_through_a_job(home: &Home) -> Subscriber {
+    let subscriber = Subscriber::connect(home);
+    let ask = |roughness: f64| {
+        let formats = json!([{"fourcc": "AB4H"}]);
+        let map = json!({"kind": "specular", "roughness": roughness, "formats": formats});
+        subscriber.subscribe_with(1, "sky", MAP.0, MAP.1, map);
+    };
+    let [_, whole] = [0.20, 0.21].map(|roughness| {
+        let start = Instant::now();
+        ask(roughness);
+        subscriber.frame();
+        start.elapsed()
+    });
+    ask(0.22);
+    thread::sleep(whole / 2);
+    subscriber
+}
 
 /// The milliseconds that `next` takes to reach each wallpaper, from a cold start each time.
 fn times(session: &Session, step: impl Fn(&Home, &Daemon) -> f64) -> Vec<f64> {
@@ -37,14 +54,9 @@ pub fn measure(bench: &Bench) {
         session.time_to_last_commit(command.started, daemon)
     });
     let during_a_job = times(&session, |home, daemon| {
-        let subscriber = Subscriber::connect(home);
-        let map = json!({"kind": "specular", "roughness": 0.3, "formats": [{"fourcc": "AB4H"}]});
-        subscriber.subscribe_with(1, "sky", MAP.0, MAP.1, map);
-        thread::sleep(HEAD_START);
-        if subscriber.has_packet() {
-            eprintln!("the job was over too soon: {}", subscriber.receive().unwrap().message);
-            return f64::NAN;
-        }
+        let attempts = std::iter::repeat_with(|| half_way_through_a_job(home));
+        let subscriber = attempts.take(5).find(|subscriber| !subscriber.has_packet());
+        assert!(subscriber.is_some(), "the job was always over before `next` could be run");
         let command = next(home);
         let time = milliseconds(session.next_commit() - command.started);
         drop((subscriber, command));
