@@ -1,4 +1,6 @@
-//! What the streamer costs its caller, beside the targets: `cargo bench -p vkbg-streamer --bench latency`.
+//! What the streamer costs its caller, beside the targets. Run it on an idle machine:
+//!
+//! `cargo bench -p vkbg-streamer --bench latency`
 
 use std::hint::black_box;
 use std::path::Path;

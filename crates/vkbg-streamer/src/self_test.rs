@@ -36,8 +36,8 @@ pub struct DeviceReport {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Check {
-    /// What was tried: `open`, `upload`, `scale`, `shader`, `export`, `sync file`, `import`, and on a
-    /// device with modifiers besides linear, `tiled export` and `tiled import`.
+    /// What was tried: `open`, `upload`, `scale`, `shader`, `export`, `sync file`, `import`, and
+    /// on a device with modifiers besides linear, `tiled export` and `tiled import`.
     pub name: &'static str,
     /// How it went.
     pub verdict: Verdict,

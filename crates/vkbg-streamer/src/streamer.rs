@@ -175,7 +175,8 @@ impl Streamer {
         self.with_freshest(|sequence| self.peek(sequence))
     }
 
-    /// Takes a request's texture and empties its slot, or gives its error, once. `None` means not yet.
+    /// Takes a request's texture and empties its slot, or gives its error, once. `None` means
+    /// not yet.
     ///
     /// Requests finish in any order, but may be taken in the order made: if later ones have filled
     /// the ring, the oldest gets a spare slot.

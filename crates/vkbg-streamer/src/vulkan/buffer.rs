@@ -58,7 +58,7 @@ impl Buffer {
         self.mapping.len
     }
 
-    /// The bytes, for writing. A submission holds its buffers, so `&mut` shows that none is in flight.
+    /// The bytes, for writing. A submission holds its buffers, so `&mut` shows that this is idle.
     pub fn bytes_mut(&mut self) -> &mut [u8] {
         // SAFETY: the mapping has `len` bytes, and nothing else on the CPU or the GPU uses it.
         unsafe { std::slice::from_raw_parts_mut(self.mapping.start.as_ptr(), self.len()) }

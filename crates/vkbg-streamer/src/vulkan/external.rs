@@ -37,7 +37,7 @@ impl Image {
     ) -> Result<Self> {
         let pitch = spec.texels.row_bytes(spec.size).next_multiple_of(PORTABLE_PITCH);
         let portable = [vk::SubresourceLayout::default().row_pitch(pitch as u64)];
-        // A driver may refuse a pitch that it did not choose, and its own is then the best there is.
+        // A driver may refuse a pitch that it did not choose. Its own is then the best there is.
         let handle = (sharing.modifier == LINEAR)
             .then(|| create(device, &spec, sharing, Some(&portable)).ok())
             .flatten()

@@ -69,7 +69,8 @@ impl Device {
             return Err(Error::CannotExport(match self.export_obstacle() {
                 Some(obstacle) => obstacle.into(),
                 None => format!(
-                    "the device has the modifiers {ours:x?} for {format:?}, and none of {acceptable:x?}"
+                    "the device has the modifiers {ours:x?} for {format:?}, \
+                     and none of {acceptable:x?}"
                 ),
             }));
         };
