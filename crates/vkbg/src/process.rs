@@ -29,6 +29,15 @@ pub fn at_low_priority<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     thread::scope(|scope| scope.spawn(nicely).join().unwrap_or_else(|panic| resume_unwind(panic)))
 }
 
+/// Keeps all threads on one heap. [`release_heap`] cannot shrink the ones that glibc adds for them.
+pub fn share_one_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it only sets a limit inside the allocator, under its lock.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+    }
+}
+
 /// Gives freed heap back to the system, which glibc otherwise keeps.
 pub fn release_heap() {
     #[cfg(target_env = "gnu")]

@@ -29,6 +29,7 @@ use crate::{process, service, wayland};
 
 /// Runs until SIGTERM or SIGINT.
 pub fn run(source: ConfigSource, use_wayland: bool) -> anyhow::Result<()> {
+    process::share_one_heap();
     process::allow_descriptors(limits::DESCRIPTORS);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let result = runtime.block_on(serve(source, use_wayland));
