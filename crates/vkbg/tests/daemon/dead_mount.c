@@ -2,16 +2,16 @@
 // folder called "mount" blocks, as it does on a dead network mount.
 #define _GNU_SOURCE
 #include <fcntl.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 static void hang_on(const char *path) {
   const char *flag = getenv("DEAD_WHILE");
-  while (path && flag && strstr(path, "/mount/") && access(flag, F_OK) == 0) usleep(20000);
+  while (path && flag && strstr(path, "/mount/") && access(flag, F_OK) == 0) poll(NULL, 0, 20);
 }
 
 int open64(const char *path, int flags, ...) {
