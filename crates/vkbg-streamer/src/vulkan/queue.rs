@@ -13,7 +13,7 @@ use super::semaphore::SyncFile;
 use super::{Device, Fence, Recorder};
 use crate::BorrowedQueue;
 use crate::error::{Context, Error, Result};
-use crate::thread::Worker;
+use crate::thread::{self, Worker};
 
 /// Everything that one submission keeps alive.
 struct InFlight {
@@ -152,6 +152,7 @@ impl Queue {
 
 /// Follows the GPU through the submissions, and sleeps when there is none.
 fn retire(submissions: Receiver<InFlight>, timeline: &Timeline, spare: &Mutex<Vec<Commands>>) {
+    thread::defer_to_wakers();
     for InFlight { value, commands, kept } in submissions {
         let outcome = timeline.wait_for_gpu(value);
         // Letting go first means that whoever sees the fence signalled can reuse all this.
