@@ -49,16 +49,18 @@ impl Job {
             barriers = strip.iter().filter(|piece| self.record(recorder, piece)).count();
             self.stopwatch.iter().for_each(|stopwatch| stopwatch.stop(recorder));
         })?;
-        fence.wait()?;
+        let is_last = self.next.work == self.works.len();
+        // The GPU is idle from the end of one strip until the next is submitted.
+        if is_last { fence.wait() } else { fence.wait_in_driver() }?;
         let took = match &self.stopwatch {
-            // SAFETY: the fence has signalled.
+            // SAFETY: the submission has been waited for.
             Some(stopwatch) => unsafe { stopwatch.read() }?,
             None => started.elapsed(),
         };
         pace.learn(&strip, took);
         let (microseconds, pieces) = (took.as_micros() as u64, strip.len());
         tracing::trace!(target: "vkbg_streamer::strips", microseconds, pieces, barriers);
-        Ok((self.next.work == self.works.len()).then(|| gpu.texture(self.result.clone(), fence)))
+        Ok(is_last.then(|| gpu.texture(self.result.clone(), fence)))
     }
 
     /// Records a piece, and the barrier that follows it if it ends a pass. Says whether it did.

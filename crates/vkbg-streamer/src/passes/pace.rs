@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 /// The part of the budget that a strip aims at. The rest absorbs the error of the estimate.
-const AIM: f64 = 0.8;
+const AIM: f64 = 0.95;
 /// Nanoseconds for a unit of work that has never been timed: a software renderer's pace, so that
 /// a first strip errs on the short side.
 const FIRST_RATE: f64 = 10.0;

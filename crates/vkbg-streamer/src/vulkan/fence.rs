@@ -82,6 +82,12 @@ impl Fence {
         block_on(self.clone())
     }
 
+    /// As [`wait`](Self::wait), but woken by the driver itself, which saves a switch of threads.
+    /// The fence may show as signalled only a moment later.
+    pub(crate) fn wait_in_driver(&self) -> Result<()> {
+        self.timeline.wait_for_gpu(self.value).or_else(|_| self.wait())
+    }
+
     /// The timeline semaphore and value for a submission on the same device to wait on.
     /// The semaphore lives as long as this fence.
     pub fn timeline_point(&self) -> (vk::Semaphore, u64) {
