@@ -32,7 +32,7 @@ pub fn measure(bench: &Bench) {
     for ((name, process, limit), (wake_ups, anonymous)) in watched.into_iter().zip(before) {
         let (wake_ups, anonymous) = (process.wake_ups().abs_diff(wake_ups), megabytes(anonymous));
         let threads = process.threads();
-        let measured = format!("{wake_ups}, with {threads} threads");
+        let measured = format!("{wake_ups}; threads: {threads}");
         report::verdict(&format!("Wake-ups in 10 s, {name}"), &measured, "none", wake_ups == 0);
         let (measured, target) = (format!("{anonymous:.1} MB"), format!("at most {limit} MB"));
         report::verdict(
