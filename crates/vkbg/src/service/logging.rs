@@ -22,7 +22,9 @@ pub fn init_logging() {
         .with_writer(std::io::stderr)
         // Reporting a closed or full standard error on standard error would panic.
         .log_internal_errors(false);
-    tracing_subscriber::registry().with(lines).with(asked.unwrap_or_else(usual)).init();
+    let subscriber = tracing_subscriber::registry().with(lines).with(asked.unwrap_or_else(usual));
+    // Not `init`, which in some builds also lets in the `log` crate's copies of our own warnings.
+    tracing::subscriber::set_global_default(subscriber).expect("logging starts once");
 }
 
 /// `JOURNAL_STREAM` is inherited by programs whose output goes elsewhere, so it names the stream.
